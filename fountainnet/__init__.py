@@ -1,0 +1,1 @@
+"""Fountain-coded file transfer over UDP."""

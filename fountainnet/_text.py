@@ -1,0 +1,48 @@
+"""Text that comes from outside: files that people type, and words from a peer."""
+
+import codecs
+from os import PathLike
+
+from fountainnet._errors import UsageError
+
+MAX_TEXT_FILE = 16 << 20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | PathLike[str], what: str) -> str:
+    """A typed file's text with plain line ends, however an editor saved it.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value.
+    """
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_TEXT_FILE + 1)
+    except OSError as error:
+        raise UsageError(f"cannot read the {what} {printable(path)}: {error.strerror}") from None
+    if len(data) > MAX_TEXT_FILE:
+        raise UsageError(f"{printable(path)} is too large to be a {what}")
+    text = data.decode(_encoding(data), "replace")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if 4 * data.count(0) > len(data):
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    return "utf-8"
+
+
+def printable(text: str | bytes | PathLike[str]) -> str:
+    """The text with everything escaped that a terminal or a log could act on."""
+    if isinstance(text, bytes):
+        text = text.decode("utf-8", "backslashreplace")
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

@@ -1,0 +1,1 @@
+"""The `fnet` command: each module parses options, calls the API and prints."""

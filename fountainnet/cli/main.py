@@ -1,0 +1,71 @@
+"""The entry point: finds the command, and turns every failure into one line and a status."""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from fountainnet._errors import FountainError, UsageError
+from fountainnet._text import printable
+from fountainnet._version import VERSION
+
+COMMANDS = ("design",)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fnet {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Fountain-coded file transfer over UDP. `fnet demo` shows it working."""
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """Each module has `command`: a function, or a Typer of subcommands."""
+    app = typer.Typer(
+        add_completion=names == COMMANDS,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in names:
+        command = import_module(f"fountainnet.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"fnet: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def main() -> int:
+    arguments = sys.argv[1:] or ["--help"]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        # Loading only the command that was named keeps start-up short.
+        app = build_app((arguments[0],) if arguments[0] in COMMANDS else COMMANDS)
+        status = app(arguments, prog_name="fnet", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except typer.TyperException as error:
+        return _fail(" ".join(error.format_message().split()), 2)
+    except FountainError as error:
+        return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    return _fail("interrupted", 130) if status == 130 else status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Degree distributions, neighbour selection, the encoder and the decoders."""

@@ -1,0 +1,41 @@
+# The twin documents each of these.
+from _typeshed import ReadableBuffer, WriteableBuffer
+
+VECTOR_WIDTH: int
+
+class Graph:
+    def __init__(
+        self,
+        k: int,
+        degrees: ReadableBuffer,
+        bounds: ReadableBuffer,
+        tournament: int,
+        memory: bool,
+        seed: int,
+        /,
+    ) -> None: ...
+    def rows(self, indices: ReadableBuffer, /) -> bytes: ...
+
+class Solver:
+    def __init__(self, k: int, method: int, /) -> None: ...
+    @property
+    def received(self) -> int: ...
+    @property
+    def deficit(self) -> int: ...
+    @property
+    def recovered(self) -> int: ...
+    @property
+    def inactivated(self) -> int: ...
+    def add(self, rows: ReadableBuffer, /) -> int: ...
+    def solve(self, symbols: ReadableBuffer, size: int, /) -> bytes: ...
+    def xors(self) -> int: ...
+
+def encode(
+    rows: ReadableBuffer,
+    source: ReadableBuffer,
+    size: int,
+    out: WriteableBuffer,
+    stride: int,
+    vector_width: int = ...,
+    /,
+) -> None: ...

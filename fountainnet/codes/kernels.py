@@ -1,0 +1,16 @@
+"""The inner loops of coding: in C where it was built, else the NumPy twin."""
+
+from typing import TYPE_CHECKING
+
+from fountainnet._accelerate import native
+
+__all__ = ["NATIVE", "Graph", "Solver", "encode"]
+
+NATIVE = native("codes") is not None
+
+if TYPE_CHECKING or NATIVE:
+    from fountainnet.codes._native import Graph, Solver, encode
+else:
+    from fountainnet.codes.twin.graph import Graph
+    from fountainnet.codes.twin.rows import encode
+    from fountainnet.codes.twin.solver import Solver

@@ -1,0 +1,1 @@
+"""The kernels in Python and NumPy: their specification, test oracle and fallback."""

@@ -1,0 +1,1 @@
+"""Analysis, simulation and optimisation of fountain codes."""

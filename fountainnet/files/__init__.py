@@ -1,0 +1,1 @@
+"""Sources and sinks: reading trees and pipes, staging, and the resume journal."""

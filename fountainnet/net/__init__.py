@@ -1,0 +1,1 @@
+"""Sockets, the asyncio drivers behind send(), receive() and serve(), and the proxy."""

@@ -1,0 +1,1 @@
+"""The wire format and both ends of a transfer, with no socket, clock or disk."""

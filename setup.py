@@ -1,0 +1,25 @@
+"""The C extensions. Each is optional: without a compiler their Python twins run instead."""
+
+import sys
+from glob import glob
+
+from setuptools import Extension, setup
+
+
+def extension(package: str) -> Extension:
+    return Extension(
+        f"fountainnet.{package}._native",
+        sources=sorted(glob(f"fountainnet/{package}/c/*.c")),
+        depends=sorted(glob(f"fountainnet/{package}/c/*.h")),
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        extra_compile_args=["-O3", "-Wall", "-Wextra", "-fvisibility=hidden"],
+        py_limited_api=True,
+        optional=True,
+    )
+
+
+packages = ["codes"]
+setup(
+    ext_modules=[extension(package) for package in packages],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)
