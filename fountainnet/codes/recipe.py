@@ -45,7 +45,7 @@ class Recipe:
         kept = {degree: weight for degree, weight in table if weight}
         return cls(tuple(kept), tuple(kept.values()), tournament, memory)
 
-    @property
+    @cached_property
     def mean_degree(self) -> float:
         return sum(d * w for d, w in zip(self.degrees, self.weights, strict=True)) / sum(
             self.weights

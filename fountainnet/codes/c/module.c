@@ -169,7 +169,12 @@ static uint8_t **point_at(uint8_t **pointers, const void *base, size_t count, si
     return pointers;
 }
 
-static bool run_plan(const Solver *solver, const uint8_t *symbols, size_t size, uint8_t *source) {
+static size_t symbols_in(const Py_buffer *buffer, size_t size, size_t stride) {
+    return (size_t)buffer->len < size ? 0 : ((size_t)buffer->len - size) / stride + 1;
+}
+
+static bool run_plan(const Solver *solver, const Py_buffer *chunks, size_t chunk_count, size_t size,
+                     size_t stride, uint8_t *source) {
     Plan plan = {0};
     uint8_t *temporaries = NULL, **slots = NULL;
     if (plan_build(&plan, solver) && (temporaries = malloc(plan.temporaries * size + 1))) {
@@ -179,7 +184,8 @@ static bool run_plan(const Solver *solver, const uint8_t *symbols, size_t size, 
     bool ready = slots != NULL;
     if (ready) {
         uint8_t **targets = point_at(slots, source, solver->k, size);
-        targets = point_at(targets, symbols, solver->received, size);
+        for (size_t i = 0; i < chunk_count; i++)
+            targets = point_at(targets, chunks[i].buf, symbols_in(&chunks[i], size, stride), stride);
         targets = point_at(targets, temporaries, plan.temporaries, size);
         for (size_t i = 0; i < plan.targets.length; i++) targets[i] = slots[plan.targets.at[i]];
         Program program = {plan.rows.at, plan.targets.length, targets,
@@ -192,27 +198,38 @@ static bool run_plan(const Solver *solver, const uint8_t *symbols, size_t size, 
     return ready;
 }
 
+static PyObject *solve_chunks(const Solver *solver, const Py_buffer *chunks, size_t chunk_count,
+                              size_t size, size_t stride) {
+    size_t payloads = 0;
+    for (size_t i = 0; i < chunk_count; i++) payloads += symbols_in(&chunks[i], size, stride);
+    if (payloads != solver->received) return refuse("expected one payload for each row taken");
+    PyObject *result = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(solver->k * size));
+    if (!result) return NULL;
+    uint8_t *source = (uint8_t *)PyBytes_AsString(result);
+    bool solved;
+    /* A finished solver never changes, so other threads may run. */
+    Py_BEGIN_ALLOW_THREADS
+    solved = run_plan(solver, chunks, chunk_count, size, stride, source);
+    Py_END_ALLOW_THREADS
+    if (solved) return result;
+    Py_DECREF(result);
+    return PyErr_NoMemory();
+}
+
 static PyObject *solver_solve(PyObject *self, PyObject *args) {
-    Py_buffer symbols;
-    Py_ssize_t size;
+    PyObject *list, *result = NULL;
+    Py_ssize_t size, stride, held = 0;
     const Solver *solver = finished(self);
-    if (!solver || !PyArg_ParseTuple(args, "y*n", &symbols, &size)) return NULL;
-    PyObject *result = NULL;
-    if (size < 1 || size > MAX_SYMBOL_SIZE || symbols.len / size < solver->received) {
-        refuse("too few payloads for the rows added");
-    } else if ((result = PyBytes_FromStringAndSize(NULL, solver->k * size))) {
-        uint8_t *source = (uint8_t *)PyBytes_AsString(result);
-        bool solved;
-        /* A finished solver never changes, so other threads may run. */
-        Py_BEGIN_ALLOW_THREADS
-        solved = run_plan(solver, symbols.buf, (size_t)size, source);
-        Py_END_ALLOW_THREADS
-        if (!solved) {
-            Py_DECREF(result);
-            result = PyErr_NoMemory();
-        }
-    }
-    PyBuffer_Release(&symbols);
+    if (!solver || !PyArg_ParseTuple(args, "O!nn", &PyList_Type, &list, &size, &stride)) return NULL;
+    if (size < 1 || size > MAX_SYMBOL_SIZE || stride < size) return refuse("symbol size out of range");
+    Py_ssize_t count = PyList_Size(list);
+    Py_buffer *chunks = calloc((size_t)count + 1, sizeof *chunks);
+    if (!chunks) return PyErr_NoMemory();
+    for (PyObject *chunk; held < count && (chunk = PyList_GetItem(list, held)); held++)
+        if (PyObject_GetBuffer(chunk, &chunks[held], PyBUF_SIMPLE)) break;
+    if (held == count) result = solve_chunks(solver, chunks, count, size, stride);
+    while (held) PyBuffer_Release(&chunks[--held]);
+    free(chunks);
     return result;
 }
 
@@ -244,8 +261,7 @@ static PyObject *encode_rows(const Words *rows, const Py_buffer *source, Py_ssiz
     size_t k = (size_t)(source->len / size);
     Py_ssize_t count = count_rows(rows, (uint32_t)k);
     if (count < 0) return NULL;
-    if (count && (out->len < size || (out->len - size) / stride < count - 1))
-        return refuse("output too short");
+    if (symbols_in(out, size, stride) < (size_t)count) return refuse("output too short");
     uint8_t **slots = malloc((k + (size_t)count) * sizeof *slots);
     if (!slots) return PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS

@@ -71,12 +71,17 @@ class Solver:
             self.recovered = self._k
         return self.received - before
 
-    def solve(self, symbols: bytes | bytearray | memoryview, size: int) -> bytes:
-        """The source symbols, from the payloads of the rows taken, in the order taken."""
+    def solve(self, chunks: list[memoryview], size: int, stride: int) -> bytes:
+        """The source symbols. Chunks hold the payloads of the rows taken, `stride` bytes apart."""
         plan = self._plan()
         slots = np.zeros((self._k + self.received + len(self._dense), size), np.uint8)
-        payloads = np.frombuffer(symbols, np.uint8, self.received * size)
-        slots[self._k : self._k + self.received] = payloads.reshape(-1, size)
+        payloads = b"".join(
+            chunk[at : at + size]
+            for chunk in chunks
+            for at in range(0, len(chunk) - size + 1, stride)
+        )
+        received = np.frombuffer(payloads, np.uint8).reshape(self.received, size)
+        slots[self._k : self._k + self.received] = received
         for target, operands in plan:
             slots[target] = np.bitwise_xor.reduce(slots[operands])
         return slots[: self._k].tobytes()

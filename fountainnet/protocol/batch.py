@@ -1,0 +1,37 @@
+"""Datagrams in bulk."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+Address = tuple[Any, ...]  # as the socket module gives it
+
+
+class Batch(NamedTuple):
+    """Datagrams of one size, back to back in one buffer."""
+
+    data: memoryview
+    size: int
+
+    @classmethod
+    def single(cls, datagram: bytes | bytearray) -> "Batch":
+        return cls(memoryview(datagram), len(datagram))
+
+    @property
+    def datagrams(self) -> int:
+        return len(self.data) // self.size
+
+    def part(self, start: int, stop: int) -> "Batch":
+        return Batch(self.data[start * self.size : stop * self.size], self.size)
+
+    def each(self) -> Iterator[memoryview]:
+        return (self.data[at : at + self.size] for at in range(0, len(self.data), self.size))
+
+    def without(self, positions: Sequence[int]) -> "Batch":
+        """The batch less the datagrams at these rising positions."""
+        if not positions:
+            return self
+        data, size = self
+        starts = [0, *((position + 1) * size for position in positions)]
+        stops = [*(position * size for position in positions), len(data)]
+        kept = b"".join([data[start:stop] for start, stop in zip(starts, stops, strict=True)])
+        return Batch(memoryview(kept), size)
