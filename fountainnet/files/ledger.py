@@ -1,0 +1,74 @@
+"""Remembers the newest keyed transfer of each name, so that a recording cannot undo it.
+
+A sender that hears its receivers proves that it is live. A one-way sender cannot, so the time in
+its offer is held against this ledger, which is kept outside the output folder.
+"""
+
+import os
+from pathlib import Path
+
+from blake3 import blake3
+
+from fountainnet._errors import TransferError
+from fountainnet._text import printable
+from fountainnet.files.faults import explained
+from fountainnet.files.tree import sync
+
+_FORMAT = b"fnet-received-1"
+_CLOCK_SLACK = 60_000_000  # microseconds
+
+
+def default_state_folder() -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(home, "fountainnet")
+
+
+class Ledger:
+    def __init__(self, state: Path, out: str) -> None:
+        self._folder = state / "received"
+        self._out = os.fsencode(os.path.realpath(out))
+
+    def check(self, name: bytes, started: int, changed: int | None) -> None:
+        """`changed` is when the newest file that would be replaced under this name last changed."""
+        newest = self._read(name)
+        if newest is not None and started < newest:
+            raise TransferError(
+                f"refused: {printable(name)} has had a newer transfer, so this one is a replay"
+                " (or its sender's clock is behind)"
+            )
+        if newest is None and changed is not None and started < changed - _CLOCK_SLACK:
+            raise TransferError(
+                f"refused: {printable(name)} changed here after this transfer began, so it may be a"
+                " replay; move the file away to accept it"
+            )
+
+    def record(self, names: list[bytes], started: int) -> None:
+        with explained("keep the record of transfers (see --state-dir) in", str(self._folder)):
+            self._folder.mkdir(0o700, parents=True, exist_ok=True)
+            drafts = {self._path(name).with_suffix(f".{os.getpid()}"): name for name in names}
+            for draft, name in drafts.items():
+                draft.write_bytes(b"%s %d\n" % (_FORMAT, max(started, self._read(name) or 0)))
+            folder = os.open(self._folder, os.O_RDONLY)
+            try:
+                sync(folder, [os.fsencode(draft.name) for draft in drafts])
+                for draft, name in drafts.items():
+                    draft.replace(self._path(name))
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    def _path(self, name: bytes) -> Path:
+        return self._folder / blake3(self._out + b"/" + name).hexdigest(16)
+
+    def _read(self, name: bytes) -> int | None:
+        path = self._path(name)
+        with explained("read", str(path)):
+            try:
+                kind, _, value = path.read_bytes().strip().partition(b" ")
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+        if kind != _FORMAT or not value.isdigit() or len(value) > 20:
+            raise TransferError(
+                f"{printable(path)} is damaged or from a newer fnet: upgrade or delete it"
+            )
+        return int(value)

@@ -1,0 +1,41 @@
+"""The one place where names are judged. A name is bytes, so no locale can change it."""
+
+import re
+
+from fountainnet._errors import TransferError
+from fountainnet._text import printable
+
+MAX_NAME = 255
+MAX_PATH = 4000  # leaves room within PATH_MAX for the staging folder
+STAGING_NAME = re.compile(rb"\.fnet-([0-9a-f]{16})-[0-9a-f]{12}")
+
+
+class BadName(TransferError):
+    pass
+
+
+def join_name(parent: bytes, name: bytes) -> bytes:
+    """The path of `name` in a folder that has passed here itself; b"" is the top."""
+    if name in (b"", b".", b"..") or b"/" in name or b"\0" in name:
+        raise BadName(f"'{printable(name)}' is not a usable file name")
+    if len(name) > MAX_NAME or len(parent) + len(name) >= MAX_PATH:
+        raise BadName(f"the name or path of '{printable(name[:60])}' is too long")
+    if parent:
+        return parent + b"/" + name
+    if STAGING_NAME.fullmatch(name):
+        raise BadName(f"'{printable(name)}' is the name of an unfinished transfer")
+    return name
+
+
+def split_path(path: bytes) -> list[bytes]:
+    """The names in a relative path that a peer asks for."""
+    names, checked = path.rstrip(b"/").split(b"/"), b""
+    for name in names:
+        checked = join_name(checked, name)
+    return names
+
+
+def check_target(target: bytes) -> None:
+    """A symlink may point anywhere, since none is ever followed."""
+    if not target or b"\0" in target or len(target) >= 4096:
+        raise BadName(f"'{printable(target[:60])}' is not a usable symlink target")

@@ -1,0 +1,263 @@
+"""Where a receiver's verified blocks go. Calls block, so they run on a worker thread."""
+
+import fcntl
+import logging
+import os
+import stat
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from threading import Event
+from typing import BinaryIO, NamedTuple, Protocol, TypeVar
+
+from blake3 import blake3
+
+from fountainnet._errors import TransferError
+from fountainnet._units import format_size
+from fountainnet.files.faults import Stopped, explained
+from fountainnet.files.ledger import Ledger
+from fountainnet.files.manifest import FILE, Manifest
+from fountainnet.files.placement import Place, exists_error, find_places, move_in
+from fountainnet.files.staging import Staging, staging_names
+from fountainnet.files.tree import TreeWriter, block_hash
+from fountainnet.protocol.blocks import Block, Ending
+from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.terms import Terms
+
+log = logging.getLogger("fountainnet")
+T = TypeVar("T")
+_PIPE_WRITE = 1 << 16
+_UNKNOWN_SIZE = 1 << 62
+_MISMATCH = "the blocks do not add up to the sender's digest"
+
+
+class Sink(Protocol):
+    activity: int  # rises while a long write makes progress
+
+    def survey(self) -> Ranges:
+        """The data blocks that need not be sent."""
+
+    def store(self, block: Block) -> None: ...
+
+    def verify(self, ending: Ending) -> Ranges:
+        """The blocks to fetch after all, because those found on disk were of other content."""
+
+    def commit(self) -> None:
+        """Make the copy durable, under its final name."""
+
+    def close(self) -> bool:
+        """Returns whether a partial copy was kept, to resume from."""
+
+
+class PipeSink:
+    """Takes the blocks of one file, in order."""
+
+    def __init__(self, stream: BinaryIO, manifest: Manifest) -> None:
+        if len(manifest.entries) != 1 or manifest.entries[0].kind != FILE:
+            raise TransferError(
+                "only a single file or a pipe can go to a stream: give --out a folder"
+            )
+        self._stream = stream
+        self._digest = blake3()
+        self._size = self.activity = 0
+
+    def survey(self) -> Ranges:
+        return Ranges()
+
+    def store(self, block: Block) -> None:
+        self._digest.update(block.hash)
+        self._size += block.length
+        data = block.contents()
+        with explained("write to", "the output stream"):
+            while data:
+                if written := self._stream.write(data[:_PIPE_WRITE]):
+                    data = data[written:]
+                    self.activity += 1
+                else:  # another program left the pipe non-blocking
+                    time.sleep(0.002)
+            self._stream.flush()
+
+    def verify(self, ending: Ending) -> Ranges:
+        if ending != (self._size, self._digest.digest()):
+            raise TransferError(_MISMATCH)
+        return Ranges()
+
+    def commit(self) -> None:
+        # A stream that is not a file has no descriptor, and says so with a ValueError.
+        with explained("write to", "the output stream"), suppress(ValueError, AttributeError):
+            mode = os.fstat(self._stream.fileno()).st_mode
+            if stat.S_ISREG(mode) or stat.S_ISBLK(mode):
+                os.fsync(self._stream.fileno())
+
+    def close(self) -> bool:
+        return False
+
+
+class Folder(NamedTuple):
+    """An output folder, and the rules for writing to it."""
+
+    path: str
+    overwrite: bool = False
+    ledger: Ledger | None = None  # for keyed transfers
+
+    def may_hold(self, title: bytes) -> bool:
+        """Whether some of a transfer might be here already, so that its data should wait."""
+        try:
+            out = os.open(self.path, os.O_RDONLY)
+        except OSError:
+            return False
+        try:
+            return bool(staging_names(out)) or title in map(os.fsencode, os.listdir(out))
+        finally:
+            os.close(out)
+
+
+class TreeSink:
+    activity = 0
+
+    def __init__(self, folder: Folder, manifest: Manifest, terms: Terms, stop: Event) -> None:
+        self._folder, self._manifest, self._terms, self._stop = folder, manifest, terms, stop
+        self._layout = terms.layout
+        self._piped = self._layout.end is None
+        self._data = range(self._layout.first_data, self._layout.end or 0)
+        self._found = Ranges()  # taken from disk, and not vouched for until the digest matches
+        self._present: bytes | None = None  # the digest of files that already have the final names
+        self._stored = self._stored_bytes = 0
+        self._resources = ExitStack()
+        self._staging: Staging | None = None
+
+    def survey(self) -> Ranges:
+        with explained("write to", self._folder.path):
+            self._out = os.open(self._folder.path, os.O_RDONLY | os.O_DIRECTORY)
+            self._resources.callback(os.close, self._out)
+            if self._piped:
+                endless = self._manifest.entries[0]._replace(size=_UNKNOWN_SIZE)
+                self._manifest = Manifest([endless], 0)
+            places = find_places(self._out, self._manifest, self._folder.overwrite)
+            self._check_freshness(places)
+            offer = self._terms.offer
+            identity = blake3(offer.manifest_hash + offer.span.to_bytes(8)).digest()
+            self._staging = Staging(self._out, self._manifest.top, identity)
+            self._resources.callback(self._staging.close)
+            if not all(map(self._looks_delivered, places)):
+                return self._survey_staging(self._staging)
+            digest = blake3()
+            for number in self._unless_stopped(self._data):
+                digest.update(block_hash(self._out, self._manifest, self._layout, number))
+            self._present = digest.digest()
+            return Ranges.of(self._data)
+
+    def store(self, block: Block) -> None:
+        assert self._staging
+        offset = self._stored_bytes if self._piped else self._layout.extent(block.number)[0]
+        self._writer.write(offset, block)
+        with explained("write to", self._folder.path):
+            self._staging.record(block.number - self._layout.first_data, block.hash)
+        self._stored += 1
+        self._stored_bytes += block.length
+
+    def verify(self, ending: Ending) -> Ranges:
+        assert self._staging
+        with explained("write to", self._folder.path):
+            if self._present == ending.digest:
+                return Ranges()
+            if self._present:
+                self._present = None
+                if not self._folder.overwrite:
+                    raise exists_error(self._manifest.top)
+                self._survey_staging(self._staging)
+                self._found = Ranges.of(self._data)
+            elif (
+                self._staging.digest(self._stored if self._piped else len(self._data))
+                == ending.digest
+            ):
+                self._fix_size()
+                return Ranges()
+        again, self._found = self._found, Ranges()
+        if not again:
+            raise TransferError(_MISMATCH)
+        return again
+
+    def commit(self) -> None:
+        assert self._staging
+        with explained("write to", self._folder.path):
+            if not self._present:
+                self._writer.finish()
+            # Other transfers into this folder must not change it between the look and the move.
+            fcntl.flock(self._out, fcntl.LOCK_EX)
+            self._check_freshness([])
+            self._record()
+            if not self._present:
+                move_in(self._staging.tree, self._out, self._manifest, self._folder.overwrite)
+            fcntl.flock(self._out, fcntl.LOCK_UN)
+            self._staging.remove()
+        self._staging = None
+
+    def close(self) -> bool:
+        with self._resources:
+            if self._staging is None:
+                return False
+            if not self._piped and (self._stored or self._staging.resumed):
+                return True
+            with suppress(OSError):
+                self._staging.remove()
+            return False
+
+    def _looks_delivered(self, place: Place) -> bool:
+        """Worth hashing in the hope that nothing need be sent."""
+        entry, found, alike = place
+        if found and alike and self._folder.overwrite and entry.kind == FILE:
+            return (found.st_mtime_ns, found.st_mode & 0o777) == (entry.mtime, entry.mode)
+        return alike
+
+    def _survey_staging(self, staging: Staging) -> Ranges:
+        if staging.resumed and not self._piped:
+            for position, recorded in self._unless_stopped(staging.recorded(len(self._data))):
+                number = self._data[position]
+                if block_hash(staging.tree, self._manifest, self._layout, number) == recorded:
+                    self._found.add(number, number + 1)
+        self._check_space()
+        self._writer = TreeWriter(staging.tree, self._manifest, staging.resumed)
+        return Ranges(self._found.bounds)
+
+    def _unless_stopped(self, items: Iterable[T]) -> Iterable[T]:
+        for item in items:
+            if self._stop.is_set():
+                raise Stopped
+            yield item
+
+    def _check_space(self) -> None:
+        disk = os.statvfs(self._out)
+        free = (disk.f_bfree if os.geteuid() == 0 else disk.f_bavail) * disk.f_frsize
+        needed = self._manifest.allocated - len(self._found) * self._layout.span
+        if disk.f_blocks and needed > free:
+            raise TransferError(
+                f"not enough space in {self._folder.path}:"
+                f" {format_size(needed)} is needed, and {format_size(free)} is free"
+            )
+
+    def _fix_size(self) -> None:
+        if self._piped:
+            entry = self._manifest.entries[0]._replace(size=self._stored_bytes)
+            self._manifest = self._writer.manifest = Manifest([entry], 0)
+
+    def _check_freshness(self, places: list[Place]) -> None:
+        if self._folder.ledger is None or not self._terms.one_way:
+            return
+        changed: dict[bytes, int] = {}
+        for place in places:
+            if place.found and self._folder.overwrite and not place.merged:
+                top = place.entry.path.partition(b"/")[0]
+                changed[top] = max(changed.get(top, 0), place.found.st_ctime_ns // 1000)
+        for name in self._manifest.top:
+            self._folder.ledger.check(name, self._terms.offer.started, changed.get(name))
+
+    def _record(self) -> None:
+        if self._folder.ledger is None:
+            return
+        try:
+            self._folder.ledger.record(self._manifest.top, self._terms.offer.started)
+        except TransferError as error:
+            if self._terms.one_way and self._folder.overwrite:
+                raise
+            log.warning("%s", error)
