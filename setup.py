@@ -18,7 +18,7 @@ def extension(package: str) -> Extension:
     )
 
 
-packages = ["codes"]
+packages = ["codes", "protocol"] + (["net"] if sys.platform == "linux" else [])
 setup(
     ext_modules=[extension(package) for package in packages],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

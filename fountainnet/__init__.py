@@ -1,1 +1,75 @@
-"""Fountain-coded file transfer over UDP."""
+"""Fountain-coded file transfer over UDP.
+
+The names in `__all__` are the public API, with those of `fountainnet.design`. All else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fountainnet._errors import FountainError, TransferError, UsageError
+from fountainnet._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from fountainnet.codes.codec import Decoder, Encoder, Symbol
+    from fountainnet.files.keys import Key
+    from fountainnet.net.options import ReceiveOptions, SendOptions, ServeOptions
+    from fountainnet.net.pulling import pull
+    from fountainnet.net.receiving import receive, receive_each
+    from fountainnet.net.results import (
+        Progress,
+        ReceiveError,
+        ReceiveResult,
+        ReceiverStatus,
+        SendError,
+        SendResult,
+    )
+    from fountainnet.net.sending import send
+    from fountainnet.net.serving import serve
+
+__all__ = [
+    "Decoder",
+    "Encoder",
+    "FountainError",
+    "Key",
+    "Progress",
+    "ReceiveError",
+    "ReceiveOptions",
+    "ReceiveResult",
+    "ReceiverStatus",
+    "SendError",
+    "SendOptions",
+    "SendResult",
+    "ServeOptions",
+    "Symbol",
+    "TransferError",
+    "UsageError",
+    "__version__",
+    "pull",
+    "receive",
+    "receive_each",
+    "send",
+    "serve",
+]
+
+# Searched in this order on first use, so that a command loads only what it needs.
+_HOMES = (
+    "codes.codec",
+    "files.keys",
+    "net.options",
+    "net.results",
+    "net.sending",
+    "net.receiving",
+    "net.pulling",
+    "net.serving",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home in _HOMES if name in __all__ else ():
+            if found := getattr(import_module(f"fountainnet.{home}"), name, None):
+                return found
+        raise AttributeError(f"module 'fountainnet' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns every failure into one line and a status."""
 
+import logging
 import signal
 import sys
 from importlib import import_module
@@ -11,7 +12,7 @@ from fountainnet._errors import FountainError, UsageError
 from fountainnet._text import printable
 from fountainnet._version import VERSION
 
-COMMANDS = ("design",)
+COMMANDS = ("send", "recv", "serve", "proxy", "keygen", "demo", "design")
 
 
 def _show_version(asked: bool) -> None:
@@ -42,12 +43,17 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            # Each option can come from FNET_ and its name, whichever command it belongs to.
+            app.command(name, context_settings={"auto_envvar_prefix": "FNET"})(command)
     return app
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"fnet: {printable(message)}", file=sys.stderr)
+    log = logging.getLogger("fountainnet")
+    if log.handlers:  # the command has chosen a format
+        log.error("%s", message, extra={"event": "failed"})
+    else:
+        print(f"fnet: {printable(message)}", file=sys.stderr)
     return status
 
 

@@ -1,0 +1,243 @@
+"""fnet recv"""
+
+import asyncio
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import AsyncGenerator, Awaitable
+from contextlib import aclosing
+from io import FileIO
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from fountainnet._errors import TransferError, UsageError
+from fountainnet.cli import shared
+from fountainnet.cli.hostlist import expand
+from fountainnet.cli.invitation import key_option, reachable_address
+from fountainnet.cli.metrics import Metrics
+from fountainnet.cli.output import (
+    Display,
+    as_fields,
+    json_on_failure,
+    log,
+    print_json,
+    start_logging,
+    summarise,
+)
+from fountainnet.cli.parsers import SIZE
+from fountainnet.cli.runtime import run
+from fountainnet.cli.shared import SECURITY, TUNING, LogFormat
+from fountainnet.net.addresses import DEFAULT_PORT
+from fountainnet.net.inbox import Output
+from fountainnet.net.options import ReceiveOptions
+from fountainnet.net.receiving import receive, receive_each
+from fountainnet.net.results import ReceiveResult
+from fountainnet.net.sockets import DEFAULT_BUFFER
+from fountainnet.protocol.limits import DEFAULT_MEMORY
+
+
+def command(
+    names: Annotated[
+        list[str] | None,
+        Argument(
+            help="With --from: what to fetch, instead of everything.",
+            metavar="[NAME]...",
+            envvar="FNET_NAMES",
+        ),
+    ] = None,
+    listen: Annotated[
+        str | None,
+        Option(
+            help=f"An address or a multicast group: :{DEFAULT_PORT} unless set.",
+            metavar="HOST:PORT",
+        ),
+    ] = None,
+    servers: Annotated[
+        list[str] | None,
+        Option(
+            "--from",
+            envvar="FNET_FROM",
+            help="Pull from this server. Repeatable; @FILE lists several.",
+            metavar="HOST:PORT",
+        ),
+    ] = None,
+    out: Annotated[
+        str, Option(help="The folder to write to; - for standard output.", metavar="DIR")
+    ] = ".",
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace existing files with verified copies.")
+    ] = False,
+    keep: Annotated[bool, Option("--keep", help="Take transfer after transfer.")] = False,
+    hook: Annotated[
+        str | None,
+        Option(
+            "--exec",
+            envvar="FNET_EXEC",
+            help="Run this after each transfer, with the paths as further arguments.",
+            metavar="COMMAND",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None,
+        Option(
+            help="What the sender calls this receiver: its host name unless set.", metavar="NAME"
+        ),
+    ] = None,
+    timeout: shared.Timeout = None,
+    interface: shared.Interface = None,
+    source: Annotated[
+        list[str] | None,
+        Option(help="Join the group for this sender only. Repeatable.", metavar="HOST"),
+    ] = None,
+    key_file: shared.KeyFile = None,
+    no_key: shared.NoKey = False,
+    allow: shared.Allow = None,
+    max_size: Annotated[
+        int | None, Option(help="Refuse a larger transfer.", rich_help_panel=SECURITY, **SIZE)
+    ] = None,
+    state_dir: Annotated[
+        Path | None,
+        Option(
+            help="Where to keep the record that stops replays.",
+            metavar="DIR",
+            rich_help_panel=SECURITY,
+        ),
+    ] = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+    log_format: shared.Logs = LogFormat.TEXT,
+    metrics_port: shared.MetricsPort = None,
+    decoder: Annotated[
+        Literal["inactivation", "peel", "pattern", "subset"],
+        Option(help="What to do when peeling stalls.", rich_help_panel=TUNING),
+    ] = "inactivation",
+    datagram_size: shared.DatagramSize = None,
+    memory: shared.Memory = DEFAULT_MEMORY,
+    socket_buffer: Annotated[
+        int,
+        Option(
+            help="The receive buffer to ask for.",
+            show_default="4MiB",
+            rich_help_panel=TUNING,
+            **SIZE,
+        ),
+    ] = DEFAULT_BUFFER,
+    no_offload: shared.NoOffload = False,
+) -> None:
+    """Receive what is sent to an address or a group, or pull from servers."""
+    start_logging(quiet, log_format)
+    json_stream = sys.stderr if out == "-" else sys.stdout
+    with json_on_failure(json, json_stream), Display(quiet, log_format) as display:
+        if servers and (listen or keep or source):
+            raise UsageError("--from pulls once: it does not go with --listen, --keep or --source")
+        if not servers and (names or datagram_size):
+            raise UsageError(
+                "names and --datagram-size are for --from: to name a folder, use --out"
+            )
+        options = ReceiveOptions(
+            key=shared.load_key(key_file, no_key),
+            timeout=timeout,
+            interface=interface,
+            datagram_size=datagram_size,
+            memory=memory,
+            offload=not no_offload,
+            overwrite=overwrite,
+            decoder=decoder,
+            name=name,
+            sources=expand(source),
+            allow=expand(allow),
+            max_size=max_size,
+            no_key=no_key,
+            socket_buffer=socket_buffer,
+            state_dir=state_dir,
+        )
+        hook_words = _split_hook(hook)
+        metrics = Metrics(metrics_port) if metrics_port else None
+        output: Output = out
+        if out == "-":
+            output = FileIO(sys.stdout.fileno(), "w", closefd=False)
+
+        def invite(bound: str) -> None:
+            to = reachable_address(bound) + key_option(options.key is not None)
+            log.info("on the sending host, run: fnet send FILE --to %s", to)
+
+        async def follow(results: AsyncGenerator[ReceiveResult, None]) -> None:
+            async with aclosing(results):
+                async for result in results:
+                    display.clear()
+                    _announce(result)
+                    if metrics:
+                        metrics.count(result)
+                    trouble = await _run_hook(hook_words, result)
+                    if trouble and not keep:
+                        raise TransferError(trouble)
+                    if trouble:
+                        log.error("%s", trouble, extra={"event": "exec-failed"})
+                    if json:
+                        print_json(as_fields(result), json_stream)
+
+        place = listen or f":{DEFAULT_PORT}"
+        if servers:
+            from fountainnet.net.pulling import pull
+
+            results = _just(
+                pull(expand(servers), output, options, names=names or (), progress=display)
+            )
+        elif keep:
+            results = receive_each(place, output, options, progress=display, ready=invite)
+        else:
+            results = _just(receive(place, output, options, progress=display, ready=invite))
+        run(follow(results), service=keep)
+
+
+async def _just(result: Awaitable[ReceiveResult]) -> AsyncGenerator[ReceiveResult, None]:
+    yield await result
+
+
+def _announce(result: ReceiveResult) -> None:
+    details = {"event": "failed" if result.error else "received", "details": as_fields(result)}
+    if result.error:
+        log.error("from %s: %s", ", ".join(result.senders), result.error, extra=details)
+        return
+    what = ", ".join(path.name for path in result.paths[:3]) or "the stream"
+    what += f" and {len(result.paths) - 3} more" if len(result.paths) > 3 else ""
+    notes = [summarise(result.bytes, result.seconds), f"{result.loss:.1%} loss"]
+    if result.resumed_bytes:
+        notes.append(f"{result.resumed_bytes / result.bytes:.0%} was here already")
+    if result.rejected:
+        notes.append(f"{result.rejected} bad datagrams dropped")
+    log.info("received and verified %s: %s", what, ", ".join(notes), extra=details)
+
+
+def _split_hook(hook: str | None) -> list[str]:
+    try:
+        words = shlex.split(hook or "")
+    except ValueError as error:
+        raise UsageError(f"cannot read the --exec command: {error}") from None
+    if words and not shutil.which(words[0]):
+        raise UsageError(f"the --exec command {words[0]!r} is not found, or not executable")
+    return words
+
+
+async def _run_hook(words: list[str], result: ReceiveResult) -> str | None:
+    """The paths are absolute, so none can pass for an option. Returns what went wrong."""
+    if not words or result.error:
+        return None
+    environment = {name: value for name, value in os.environ.items() if name != "FNET_KEY"}
+    environment["FNET_RECEIVED_BYTES"] = str(result.bytes)
+    environment["FNET_RECEIVED_FROM"] = " ".join(result.senders)
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *words,
+            *map(os.fsencode, result.paths),
+            env=environment,
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=2,
+        )
+    except OSError as error:
+        return f"cannot run {words[0]}: {error.strerror}"
+    status = await process.wait()
+    return f"the copy is verified, but {words[0]} ended with status {status}" if status else None

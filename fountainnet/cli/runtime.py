@@ -1,0 +1,59 @@
+"""Runs a command's coroutine: the event loop, signals, and the state of the process."""
+
+import asyncio
+import gc
+import logging
+import signal
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from fountainnet.codes.kernels import NATIVE
+
+T = TypeVar("T")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each block's buffer back to the kernel, only to fault it in again."""
+    with suppress(ImportError, OSError, AttributeError):
+        import ctypes
+
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+
+
+def run(work: Coroutine[Any, Any, T], service: bool = False) -> T | None:
+    """A signal cancels the work, so that it can tell its peers. SIGTERM ends a service cleanly."""
+    if not NATIVE:
+        logging.getLogger("fountainnet").warning(
+            "on the slow path: the C extension is not in use (installing it takes a C compiler)"
+        )
+    _keep_freed_memory()
+    gc.freeze()  # modules never become garbage, and walking them would stall the socket
+    caught: list[int] = []
+
+    async def supervised() -> T:
+        task = asyncio.current_task()
+        assert task
+
+        def stop(number: int) -> None:
+            caught.append(number)
+            task.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop, number)
+        return await work
+
+    try:
+        from uvloop import new_event_loop
+    except ImportError:
+        new_event_loop = asyncio.new_event_loop  # type: ignore[assignment]
+    try:
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            return runner.run(supervised())
+    except asyncio.CancelledError:
+        if service and caught[:1] == [signal.SIGTERM]:
+            return None
+        raise KeyboardInterrupt from None

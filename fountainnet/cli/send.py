@@ -1,0 +1,188 @@
+"""fnet send"""
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import FileIO
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fountainnet._errors import UsageError
+from fountainnet.cli import shared
+from fountainnet.cli.hostlist import expand
+from fountainnet.cli.output import (
+    Display,
+    as_fields,
+    json_on_failure,
+    log,
+    print_json,
+    start_logging,
+    summarise,
+)
+from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
+from fountainnet.cli.runtime import run
+from fountainnet.cli.shared import TUNING, LogFormat
+from fountainnet.files.faults import explained
+from fountainnet.net.options import SendOptions, is_one_way
+from fountainnet.net.results import SendError, SendResult
+from fountainnet.net.sending import Sendable, send
+from fountainnet.protocol.limits import DEFAULT_MEMORY
+
+GROUP, ONE_WAY = "Groups", "One-way links"
+
+
+def command(
+    paths: Annotated[
+        list[str],
+        Argument(
+            help="Files, folders or block devices; - for standard input.",
+            metavar="PATH...",
+            envvar="FNET_PATHS",
+        ),
+    ],
+    to: Annotated[
+        list[str],
+        Option(
+            help="A receiver or a multicast group. Repeatable; @FILE lists several.",
+            metavar="HOST:PORT",
+        ),
+    ],
+    rate: shared.Rate = None,
+    timeout: shared.Timeout = None,
+    name: Annotated[
+        str | None, Option(help="The name under which a stream arrives.", metavar="NAME")
+    ] = None,
+    interface: shared.Interface = None,
+    ttl: shared.Ttl = None,
+    receivers: Annotated[
+        int | None,
+        Option(help="Start when this many have joined.", metavar="N", rich_help_panel=GROUP),
+    ] = None,
+    expect: Annotated[
+        list[str] | None,
+        Option(
+            help="Receivers that must get a copy, by name or address; or @FILE.",
+            metavar="NAMES",
+            rich_help_panel=GROUP,
+        ),
+    ] = None,
+    wait: Annotated[
+        float | None,
+        Option(
+            help="Start after this long, with whoever has joined.", rich_help_panel=GROUP, **SECONDS
+        ),
+    ] = None,
+    min_rate: Annotated[
+        float | None,
+        Option(help="Drop a receiver that stays below this rate.", rich_help_panel=GROUP, **RATE),
+    ] = None,
+    one_way: Annotated[
+        bool,
+        Option("--one-way", help="Expect nothing back. Needs --rate.", rich_help_panel=ONE_WAY),
+    ] = False,
+    redundancy: Annotated[
+        float | None,
+        Option(help="Extra symbols to send: 50% unless set.", rich_help_panel=ONE_WAY, **SHARE),
+    ] = None,
+    repeat: Annotated[
+        bool,
+        Option("--repeat", help="Send fresh symbols round after round.", rich_help_panel=ONE_WAY),
+    ] = False,
+    rounds: Annotated[
+        int | None,
+        Option(help="Stop after this many rounds.", metavar="N", rich_help_panel=ONE_WAY),
+    ] = None,
+    key_file: shared.KeyFile = None,
+    no_key: shared.NoKey = False,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+    log_format: shared.Logs = LogFormat.TEXT,
+    code: shared.CodeName = "default",
+    tournament: shared.Tournament = None,
+    datagram_size: shared.DatagramSize = None,
+    block_size: Annotated[
+        int | None,
+        Option(help="Bytes a block: 1,000 symbols unless set.", rich_help_panel=TUNING, **SIZE),
+    ] = None,
+    memory: shared.Memory = DEFAULT_MEMORY,
+    no_offload: shared.NoOffload = False,
+) -> int:
+    """Send files, folders or a pipe to one receiver or many."""
+    start_logging(quiet, log_format)
+    with json_on_failure(json):
+        options = SendOptions(
+            key=shared.load_key(key_file, no_key),
+            timeout=timeout,
+            interface=interface,
+            datagram_size=datagram_size,
+            memory=memory,
+            offload=not no_offload,
+            rate=rate,
+            code=code,
+            tournament=tournament,
+            receivers=receivers,
+            expect=expand(expect),
+            wait=wait,
+            min_rate=min_rate,
+            ttl=ttl,
+            one_way=one_way,
+            redundancy=redundancy,
+            repeat=repeat,
+            rounds=rounds,
+            block_size=block_size,
+            name=name,
+        )
+        if is_one_way(options):
+            log.info("sending one-way: delivery is unconfirmed")
+        try:
+            with _opened(paths) as source, Display(quiet, log_format) as display:
+                result = run(send(source, expand(to), options, progress=display), service=repeat)
+        except SendError as error:
+            result = error.result
+    if result is None:
+        return 0
+    _print_receivers(result)
+    if json:
+        print_json(as_fields(result))
+    if result.error:
+        log.error("%s", result.error, extra={"event": "failed"})
+        return 3 if any(each.outcome == "verified" for each in result.receivers) else 1
+    outcome = "verified" if result.confirmed else "delivery is unconfirmed"
+    details = {"event": "sent", "details": as_fields(result)}
+    log.info("sent %s: %s", summarise(result.bytes, result.seconds), outcome, extra=details)
+    return 0
+
+
+@contextmanager
+def _opened(paths: list[str]) -> Iterator[Sendable]:
+    """Standard input and named pipes are streams. A buffered one could block the exit."""
+    if "-" in paths and len(paths) > 1:
+        raise UsageError("standard input cannot be sent together with other paths")
+    piped = False
+    with suppress(OSError):
+        piped = len(paths) == 1 and stat.S_ISFIFO(os.stat(paths[0]).st_mode)
+    if paths == ["-"] or piped:
+        with explained("read", paths[0]):
+            descriptor = os.open(paths[0], os.O_RDONLY) if paths != ["-"] else sys.stdin.fileno()
+        yield FileIO(descriptor, closefd=False)
+    else:
+        yield paths
+
+
+def _print_receivers(result: SendResult) -> None:
+    if len(result.receivers) < 2:
+        return
+    rows = [("receiver", "address", "loss", "time", "outcome")]
+    for each in sorted(result.receivers, key=lambda each: (each.name, each.address)):
+        figures = (
+            ("", "") if each.outcome == "absent" else (f"{each.loss:.1%}", f"{each.seconds:.1f} s")
+        )
+        outcome = f"{each.outcome}: {each.error}" if each.error else each.outcome
+        rows.append((each.name, each.address, *figures, outcome))
+    widths = [max(len(row[column]) for row in rows) for column in range(4)]
+    for name, address, loss, seconds, outcome in rows:
+        cells = name.ljust(widths[0]), address.ljust(widths[1]), loss.rjust(widths[2])
+        log.info("%s  %s  %s  %s  %s", *cells, seconds.rjust(widths[3]), outcome)

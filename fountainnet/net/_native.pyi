@@ -1,0 +1,12 @@
+from _typeshed import ReadableBuffer, WriteableBuffer
+
+# Each item is: datagrams, their size (the last may be shorter), the source's sockaddr, the local
+# address that they came to (or b""), and when the last came by the wall clock (or 0).
+def receive(
+    descriptor: int, scratch: WriteableBuffer, /
+) -> list[tuple[bytes, int, bytes, bytes, float]]: ...
+
+# Returns how many datagrams went, which may be fewer than all.
+def send(
+    descriptor: int, batch: ReadableBuffer, size: int, to: bytes, local: bytes, offload: bool, /
+) -> int: ...

@@ -1,0 +1,67 @@
+"""Socket I/O for Linux: many datagrams a call, segmentation offload, and kernel timestamps."""
+
+import errno
+import mmap
+import socket
+import threading
+import time
+from contextlib import suppress
+from functools import lru_cache
+
+from fountainnet.net import _native
+from fountainnet.net.addresses import Peer
+from fountainnet.net.portable import Arrival
+from fountainnet.net.sockets import pack_sockaddr, unpack_sockaddr
+from fountainnet.protocol.batch import Batch
+
+_UDP_GRO, _IP_PKTINFO, _SO_TIMESTAMPNS = 104, 8, 35
+_SCRATCH_BYTES = 64 * (65536 + 1536)  # only the pages that get used take memory
+# A datagram that waits in the socket for longer is queueing for us, which the sender should see.
+_OWN_DELAY = 0.008
+
+_packed = lru_cache(maxsize=4096)(pack_sockaddr)
+_unpacked = lru_cache(maxsize=4096)(unpack_sockaddr)
+_per_thread = threading.local()
+
+
+class BatchedIO:
+    def __init__(self, sock: socket.socket, offload: bool) -> None:
+        self._descriptor, self._family, self._offload = sock.fileno(), int(sock.family), offload
+        if not hasattr(_per_thread, "scratch"):
+            _per_thread.scratch = mmap.mmap(-1, _SCRATCH_BYTES, mmap.MAP_PRIVATE)
+        self._scratch = _per_thread.scratch
+        options = [(socket.SOL_SOCKET, _SO_TIMESTAMPNS)]
+        if offload:
+            options.append((socket.IPPROTO_UDP, _UDP_GRO))
+        if sock.getsockname()[0] == "0.0.0.0":
+            options.append((socket.IPPROTO_IP, _IP_PKTINFO))
+        elif sock.getsockname()[0] == "::":
+            options.append((socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO))
+        for level, option in options:
+            with suppress(OSError):
+                sock.setsockopt(level, option, 1)
+
+    def receive(self) -> list[Arrival]:
+        messages = _native.receive(self._descriptor, self._scratch)
+        now, wall = time.monotonic(), time.time()
+        arrivals = []
+        for data, size, source, local, stamped in messages:
+            if not data:
+                continue
+            peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), _OWN_DELAY)
+            view, whole = memoryview(data), len(data) // size * size
+            arrivals.append(Arrival(Batch(view[:whole], size), peer, when))
+            if whole < len(data):  # a shorter datagram can be the tail of a merged batch
+                arrivals.append(Arrival(Batch.single(data[whole:]), peer, when))
+        return arrivals
+
+    def send(self, batch: Batch, peer: Peer) -> int:
+        to = _packed(peer, self._family)
+        try:
+            return _native.send(self._descriptor, *batch, to, peer.local, self._offload)
+        except OSError as error:
+            if not self._offload or error.errno not in (errno.EIO, errno.EINVAL, errno.EMSGSIZE):
+                raise
+        sent = _native.send(self._descriptor, *batch, to, peer.local, False)
+        self._offload = False  # single datagrams go, so it was the offload that the route refused
+        return sent

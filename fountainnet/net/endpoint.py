@@ -1,0 +1,151 @@
+"""A UDP socket on the event loop. asyncio's own transports make a call for each datagram."""
+
+import asyncio
+import errno
+import os
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from math import ceil, inf
+
+from fountainnet._accelerate import native
+from fountainnet.net.addresses import Peer
+from fountainnet.net.portable import Arrival, PortableIO
+from fountainnet.protocol.batch import Batch
+
+_READ_TURN = 0.002  # seconds of reading before timers get a turn
+_MOST_BACKLOG = 4 << 20
+_LONGEST_NAP = 0.004
+
+
+class Alarm:
+    """Calls back no later than the earliest time asked for since it last rang."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._loop = asyncio.get_running_loop()
+        self._handle: asyncio.Handle | None = None
+        self._when = inf
+
+    def set(self, when: float) -> None:
+        if when < self._when:
+            self.cancel()
+            # uvloop rounds to milliseconds, and would spin on a delay that rounds to none.
+            delay = ceil((when - time.monotonic()) * 1000) / 1000
+            self._when = when
+            if delay > 0:
+                self._handle = self._loop.call_later(delay, self._ring)
+            else:
+                self._handle = self._loop.call_soon(self._ring)
+
+    def cancel(self) -> None:
+        if self._handle:
+            self._handle.cancel()
+        self._handle, self._when = None, inf
+
+    def _ring(self) -> None:
+        self._handle, self._when = None, inf
+        self._callback()
+
+
+class Endpoint:
+    def __init__(
+        self,
+        sock: socket.socket,
+        on_arrivals: Callable[[list[Arrival]], None],
+        offload: bool = True,
+        naps: bool = False,
+    ) -> None:
+        """With `naps`, a steady flow is read every few milliseconds, in larger batches."""
+        self._socket, self._on_arrivals = sock, on_arrivals
+        self.address = Peer.from_socket(sock.getsockname())
+        if native("net") and os.environ.get("FNET_PORTABLE_SOCKETS", "0") in ("", "0"):
+            from fountainnet.net.batched import BatchedIO
+
+            self._io: BatchedIO | PortableIO = BatchedIO(sock, offload)
+        else:
+            self._io, naps = PortableIO(sock), False  # with no timestamps a nap looks like a queue
+        self.sent_bytes = 0
+        self.error: OSError | None = None  # why the last send failed, if it did
+        self.too_large = False  # a datagram did not fit the path; for the owner to clear
+        self._backlog: deque[tuple[Batch, Peer]] = deque()
+        self._backlog_bytes = 0
+        self._retry, self._nap = Alarm(self._flush), Alarm(self._read)
+        # The kernel's figure covers its own overhead too, and a nap must leave room for a burst.
+        self._nap_bytes = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) / 10 if naps else 0
+        self._flow = 0.0  # bytes a second
+        self._read_at = time.monotonic()
+        self._loop = asyncio.get_running_loop()
+        self._watching = self._closed = False
+        self._watch(True)
+
+    @property
+    def backlogged(self) -> bool:
+        return bool(self._backlog)
+
+    def send(self, batch: Batch, peer: Peer) -> None:
+        """Failures count as loss; `error` tells the owner when they persist."""
+        if self._backlog_bytes < _MOST_BACKLOG and not self._closed:
+            self._backlog.append((batch, peer))
+            self._backlog_bytes += len(batch.data)
+            self._flush()
+
+    def close(self) -> None:
+        self._watch(False)
+        self._closed = True
+        self._retry.cancel()
+        self._nap.cancel()
+        self._socket.close()
+
+    def _flush(self) -> None:
+        while self._backlog:
+            batch, peer = self._backlog[0]
+            try:
+                done = self._io.send(batch, peer)
+                self.sent_bytes += done * batch.size
+                self.error = None
+            except (BlockingIOError, InterruptedError):
+                self._retry.set(time.monotonic() + 0.001)
+                return
+            except OSError as error:
+                done, self.error = batch.datagrams, error
+                self.too_large |= error.errno == errno.EMSGSIZE
+            self._backlog_bytes -= done * batch.size
+            if done == batch.datagrams:
+                self._backlog.popleft()
+            else:
+                self._backlog[0] = batch.part(done, batch.datagrams), peer
+
+    def _watch(self, watching: bool) -> None:
+        if watching and not self._watching:
+            self._loop.add_reader(self._socket.fileno(), self._read)
+        elif self._watching and not watching:
+            self._loop.remove_reader(self._socket.fileno())
+        self._watching = watching
+
+    def _read(self) -> None:
+        began, total, drained = time.monotonic(), 0, False
+        while not drained and not self._closed and time.monotonic() - began < _READ_TURN:
+            try:
+                arrivals = self._io.receive()
+            except OSError:
+                break
+            if arrivals:
+                self._on_arrivals(arrivals)
+            size = sum(len(arrival.batch.data) for arrival in arrivals)
+            total += size
+            # Reading on after a small batch would chase the flow a few datagrams at a time.
+            drained = size < 65536 and len(arrivals) < 16
+        if self._nap_bytes and not self._closed:
+            self._consider_napping(total, drained)
+
+    def _consider_napping(self, total: int, drained: bool) -> None:
+        now = time.monotonic()
+        elapsed, self._read_at = now - self._read_at, now
+        self._flow += (total - self._flow * elapsed) / max(elapsed, 0.01)
+        nap = min(_LONGEST_NAP, self._nap_bytes / max(self._flow, 1))
+        napping = drained and total > 0 and nap >= 0.001 and self._flow > 1e6
+        self._watch(not napping)
+        if napping:
+            self._nap.set(now + int(nap * 1000) / 1000)

@@ -1,0 +1,77 @@
+"""What the public calls report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from fountainnet._errors import TransferError
+
+PROGRESS_PERIOD = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverStatus:
+    """One receiver, as its sender sees it."""
+
+    name: str
+    address: str
+    outcome: str  # receiving, verified, failed, dropped or absent
+    bytes: int = 0
+    loss: float = 0.0
+    seconds: float = 0.0
+    error: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    transfer: int  # tells apart transfers that run at once
+    name: str
+    bytes: int  # at a sender, those of its slowest receiver
+    total: int | None  # None for a stream
+    seconds: float
+    loss: float | None  # None at a one-way sender
+    receivers: tuple[ReceiverStatus, ...] = ()
+
+
+ProgressCallback = Callable[[Progress], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SendResult:
+    bytes: int
+    seconds: float
+    wire_bytes: int  # UDP payload, to all destinations
+    receivers: tuple[ReceiverStatus, ...]
+    confirmed: bool  # every expected receiver verified its copy; never so for one-way
+    error: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiveResult:
+    bytes: int
+    seconds: float
+    source_symbols: int
+    symbols_used: int  # all that a block got before it was solved
+    resumed_bytes: int  # found on disk, and not sent
+    loss: float
+    duplicates: int
+    rejected: int  # corrupt or foreign datagrams at the socket meanwhile
+    senders: tuple[str, ...]
+    paths: tuple[Path, ...]  # top-level; none for a stream
+    error: str | None = None
+
+
+class SendError(TransferError):
+    """Not every expected receiver has a verified copy. `result` says which do."""
+
+    def __init__(self, result: SendResult) -> None:
+        super().__init__(result.error)
+        self.result = result
+
+
+class ReceiveError(TransferError):
+    """A transfer began and failed. `result` says how far it got."""
+
+    def __init__(self, result: ReceiveResult) -> None:
+        super().__init__(result.error)
+        self.result = result
