@@ -21,6 +21,7 @@ _FIELDS = ("format", "version", "tournament", "memory", "degrees", "about")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
 _DEGREE_HEADING = re.compile(r"d|deg|degrees?|tags?", re.IGNORECASE)
 _WEIGHT_HEADING = re.compile(r"(p|w|prob\w*|weights?|shares?)\b.*", re.IGNORECASE)
+_COMMENT = re.compile(r"^[ \t]*(#|//|```).*", re.MULTILINE)
 _TOTAL = re.compile(r"(total|sum)s?:?", re.IGNORECASE)
 
 _Entry = tuple[int, str, str]  # a line number, then a degree and its weight as written
@@ -45,7 +46,7 @@ class _Malformed(Exception):
 
 
 def read_code_file(path: str | PathLike[str]) -> CodeFile:
-    text = read_text(path, "code file")
+    text = _COMMENT.sub("", read_text(path, "code file"))
     try:
         if "\0" in text:
             raise _Malformed(None, "this is not text: save the table as CSV or JSON")
@@ -156,7 +157,7 @@ def _csv_entries(text: str) -> Iterator[_Entry]:
     width, started = 0, False
     for line, cells in _csv_rows(text):
         filled = [cell for cell in cells if cell]
-        if not filled or filled[0].startswith("#") or (started and _TOTAL.fullmatch(filled[0])):
+        if not filled or (started and _TOTAL.fullmatch(filled[0])):
             continue
         if not started and not any(_NUMBER.fullmatch(cell.replace(" ", "")) for cell in filled[:2]):
             columns, width = _headed_columns(cells), len(cells)

@@ -1,1 +1,25 @@
-"""Analysis, simulation and optimisation of fountain codes."""
+"""Analyse, simulate and optimise codes. docs/design.md is the manual."""
+
+from fountainnet.codes.catalog import Code, load_code
+from fountainnet.design._awgn import simulate_awgn
+from fountainnet.design._estimate import Estimate
+from fountainnet.design._failure import failure_probability
+from fountainnet.design._objectives import FailureObjective, OverheadObjective
+from fountainnet.design._optimize import Optimum, optimize
+from fountainnet.design._parallel import all_cores
+from fountainnet.design._simulation import Simulation, simulate
+
+__all__ = [
+    "Code",
+    "Estimate",
+    "FailureObjective",
+    "Optimum",
+    "OverheadObjective",
+    "Simulation",
+    "all_cores",
+    "failure_probability",
+    "load_code",
+    "optimize",
+    "simulate",
+    "simulate_awgn",
+]

@@ -1,0 +1,108 @@
+"""The commands that calculate and do not simulate: `codes`, `evaluate` and `analyze`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import typer
+
+from fountainnet.cli.design import options
+from fountainnet.cli.design.output import Output, note
+
+if TYPE_CHECKING:
+    from fountainnet.codes.catalog import Code
+
+analyses = typer.Typer(help="Degrees, the ripple, the ball-bin model, isolation, And-Or trees.")
+
+
+def _note_uniform_only(chosen: Sequence["Code"]) -> None:
+    for code in chosen:
+        if code.tournament > 1 or code.memory:
+            note(
+                f"this analyses the degrees of {code.name} under uniform selection; "
+                "`fnet design simulate` measures it under its own"
+            )
+
+
+def codes(k: options.K = 1000, as_json: options.Json = False, as_csv: options.Csv = False) -> None:
+    """List the built-in codes and their parameters."""
+    from fountainnet.design import _studies
+
+    Output(as_json, as_csv).show(_studies.catalog(k))
+
+
+def evaluate(
+    code: options.Codes = None,
+    k: options.K = 1000,
+    overhead: options.Overheads = None,
+    recover: options.Recover = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+    plot: options.Plot = None,
+) -> None:
+    """Calculate the chance that peeling fails at an overhead (1.1 unless it is given)."""
+    from fountainnet.design import _studies
+
+    output, chosen = Output(as_json, as_csv, plot), options.load_codes(code)
+    overheads = options.overheads(overhead) or [1.1]
+    report = _studies.failure(chosen, k, overheads, options.parse_recover(recover))
+    _note_uniform_only(chosen)
+    output.show(report)
+
+
+@analyses.command()
+def degrees(
+    code: options.Codes = None,
+    k: options.K = 1000,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+    plot: options.Plot = None,
+) -> None:
+    """The probability of each degree, as the encoder draws it at this k."""
+    from fountainnet.design import _studies
+
+    Output(as_json, as_csv, plot).show(_studies.degrees(options.load_codes(code), k))
+
+
+@analyses.command()
+def ripple(
+    code: options.Codes = None,
+    k: options.K = 1000,
+    overhead: options.Overheads = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+    plot: options.Plot = None,
+) -> None:
+    """The release probability and the expected ripple at each step (at 1.1 unless told)."""
+    from fountainnet.design import _studies
+
+    output, chosen = Output(as_json, as_csv, plot), options.load_codes(code)
+    report = _studies.ripple(chosen, k, options.overheads(overhead) or [1.1])
+    _note_uniform_only(chosen)
+    output.show(report)
+
+
+def _add_connection_analysis(study: str, summary: str) -> None:
+    @analyses.command(study.replace("_", "-"), help=summary)
+    def analysis(
+        code: options.Codes = None,
+        k: options.K = 1000,
+        tournament: options.Tournament = None,
+        overhead: options.Overhead = "1.1",
+        loss: options.Losses = None,
+        as_json: options.Json = False,
+        as_csv: options.Csv = False,
+        plot: options.Plot = None,
+    ) -> None:
+        from fountainnet.design import _studies
+
+        output, chosen = Output(as_json, as_csv, plot), options.load_codes(code, tournament)
+        ratio, losses = options.parse_overhead(overhead), options.losses(loss)
+        report = getattr(_studies, study)(chosen, k, ratio, losses)
+        if any(each.memory for each in chosen):
+            note("this analysis leaves out memory-based selection")
+        output.show(report)
+
+
+_add_connection_analysis("ball_bin", "The share of sources by their number of connections.")
+_add_connection_analysis("isolation", "The chance that a source is in no symbol, and guides to T.")
+_add_connection_analysis("and_or", "The share of edges that stays open in each round of peeling.")

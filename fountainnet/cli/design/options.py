@@ -1,0 +1,120 @@
+"""The options that the design commands share."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fountainnet._errors import UsageError
+from fountainnet._units import parse_share
+
+if TYPE_CHECKING:
+    from fountainnet.codes.catalog import Code
+
+_MOST_POINTS = 1000
+_SWEEP = "Repeat it, or give FIRST:LAST or FIRST:LAST:STEP."
+
+Codes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--code",
+        metavar="NAME|FILE",
+        help="A name from `fnet design codes`, or a file. Repeat it to compare.",
+        show_default="default",
+    ),
+]
+K = Annotated[int, typer.Option("--k", "-k", help="Source symbols in a block.")]
+Tournament = Annotated[
+    int | None, typer.Option(metavar="T", help="Tournament size.", show_default="the code's own")
+]
+Losses = Annotated[
+    list[str] | None, typer.Option("--loss", metavar="SHARE", help=f"Such as 10%. {_SWEEP}")
+]
+Overhead = Annotated[str, typer.Option(metavar="RATIO", help="Symbols received / k.")]
+Overheads = Annotated[
+    list[str] | None,
+    typer.Option("--overhead", metavar="RATIO", help=f"Symbols received / k, as in 1.1. {_SWEEP}"),
+]
+Snrs = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--snr", metavar="DB", help=f"1 / noise variance, in dB. {_SWEEP}", show_default="2:6:1"
+    ),
+]
+Recover = Annotated[
+    str | None,
+    typer.Option(metavar="SHARE", help="The share of sources to recover.", show_default="100%"),
+]
+Runs = Annotated[int, typer.Option(help="Blocks to simulate for each setting.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Workers = Annotated[int | None, typer.Option(help="Processes.", show_default="one a core")]
+Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .svg or .pdf too.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+
+
+def load_codes(names: Sequence[str] | None, tournament: int | None = None) -> list["Code"]:
+    from fountainnet.codes.catalog import load_code
+
+    return [load_code(name, tournament) for name in names or ["default"]]
+
+
+def parse_number(text: str, option: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise UsageError(f"{option}: {text!r} is not a number: write it like 1.1")
+
+
+def parse_overhead(text: str) -> float:
+    if text.strip().endswith("%") or (value := parse_number(text, "--overhead")) <= 0.5:
+        raise UsageError(
+            f"--overhead is symbols received / k, above 0.5, not {text!r}: write 1.1 for 10% extra"
+        )
+    return value
+
+
+def parse_recover(text: str | None) -> float:
+    return 1.0 if text is None or text.strip() in ("1", "1.0") else parse_share(text)
+
+
+def overheads(texts: Sequence[str] | None) -> list[float]:
+    return _sweep(
+        texts or [], "--overhead", parse_overhead, lambda s: parse_number(s, "--overhead")
+    )
+
+
+def losses(texts: Sequence[str] | None) -> list[float]:
+    return _sweep(texts or ["0"], "--loss", parse_share, parse_share)
+
+
+def snrs(texts: Sequence[str] | None) -> list[float]:
+    def decibels(text: str) -> float:
+        return parse_number(text.lower().removesuffix("db"), "--snr")
+
+    return _sweep(texts or ["2:6:1"], "--snr", decibels, decibels)
+
+
+def _sweep(
+    texts: Sequence[str],
+    option: str,
+    parse: Callable[[str], float],
+    parse_step: Callable[[str], float],
+) -> list[float]:
+    values = set()
+    for text in texts:
+        first, *rest = text.split(":")
+        low = parse(first)
+        high = parse(rest[0]) if rest else low
+        step = parse_step(rest[1]) if len(rest) > 1 else (high - low) / 10 or 1
+        if len(rest) > 2 or step <= 0 or not 0 <= (steps := (high - low) / step) < _MOST_POINTS:
+            raise UsageError(
+                f"{option}: {text!r} is not a rising FIRST:LAST:STEP of up to {_MOST_POINTS} points"
+            )
+        values |= {round(low + step * n, 12) for n in range(int(steps + 1e-9) + 1)}
+    return sorted(values)

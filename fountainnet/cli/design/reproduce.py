@@ -1,0 +1,68 @@
+"""`fnet design reproduce`."""
+
+import json
+import sys
+from collections import Counter
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fountainnet._text import printable
+from fountainnet.cli.design import options
+from fountainnet.cli.design.output import note, progress_bar
+
+
+def reproduce(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the tables and figures.")
+    ] = Path("reproduction"),
+    paper: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="connection-choice, optimization, sf-drs, awgn or pattern. It can be repeated.",
+            show_default="all",
+        ),
+    ] = None,
+    effort: Annotated[
+        float, typer.Option(help="Scales the runs and evaluations. 1 takes a few minutes.")
+    ] = 1.0,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="An effort of 0.01: enough only to see it work.")
+    ] = False,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Recompute the papers' tables and figures, and say whether each claim holds."""
+    from fountainnet.design import all_cores
+    from fountainnet.design._papers import TITLES, steps_for
+    from fountainnet.design._papers.workshop import Workshop
+
+    steps = steps_for(paper or [])
+    claims = []
+    with all_cores(workers) as executor, progress_bar("reproducing", len(steps), quiet) as bar:
+        workshop = Workshop(out, 0.01 if quick else effort, seed, executor)
+        for name, step in steps:
+            bar(description=f"{name}: {step.__name__.replace('_', ' ')}")
+            for claim in step(workshop):
+                claims.append({"paper": name, **claim.as_row()})
+            workshop.save_claims(claims)
+            bar(advance=1)
+            if not quiet and not sys.stderr.isatty():
+                note(f"{name}: {step.__name__.replace('_', ' ')} done")
+    if as_json:
+        print(json.dumps({"folder": str(out), "claims": claims}))
+        return
+    for name, rows in groupby(claims, itemgetter("paper")):
+        print(f"\n{TITLES[name]}")
+        for row in rows:
+            print(f"  {row['verdict']:<15}{row['claim']}")
+            print(f"  {'':<15}  paper: {row['paper_value']}; ours: {row['our_value']}")
+    tally = Counter(row["verdict"] for row in claims)
+    print(f"\n{', '.join(f'{verdict}: {count}' for verdict, count in tally.items())}")
+    print(f"The tables and figures are in {printable(out)}")

@@ -1,0 +1,27 @@
+"""The range of each quantity that a caller gives."""
+
+from fountainnet._errors import UsageError
+
+_RANGES = {
+    "k": (1, 100_000),
+    "loss": (0, 0.99),
+    "overhead": (0.01, 20),
+    "recover": (1e-6, 1),
+    "runs": (1, 10**8),
+    "seed": (0, 2**64 - 1),
+    "snr": (-50, 50),
+    "iterations": (1, 10_000),
+    "evaluations": (1, 10**8),
+    "population": (4, 10_000),
+    "xor_price": (0, 1),
+    "min_degree_one": (1e-6, 0.99),
+    "workers": (1, 1024),
+    "effort": (0.001, 1000),
+}
+
+
+def check(**quantities: float) -> None:
+    for name, value in quantities.items():
+        low, high = _RANGES[name]
+        if not low <= value <= high:
+            raise UsageError(f"{name.replace('_', ' ')} must be from {low} to {high}, not {value}")

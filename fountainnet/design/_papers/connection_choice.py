@@ -1,0 +1,107 @@
+"""Tournament selection. k is 1000 and the decoder peels."""
+
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+
+from fountainnet.design import _connections, _studies
+from fountainnet.design._awgn import Edges
+from fountainnet.design._degrees import Floats, mean_degree
+from fountainnet.design._estimate import Estimate
+from fountainnet.design._papers.claims import Claim, at_least, at_most, beats, equals, falls
+from fountainnet.design._papers.workshop import Workshop, codes, grid
+from fountainnet.design._simulation import Arrivals
+
+TITLE = "Connection Choice Codes"
+K = 1000
+
+
+def degrees_and_tournament_size(shop: Workshop) -> Iterator[Claim]:
+    printed = {"bdd": 9.6111, "cdd1": 5.5764, "cdd2": 6.8811, "cdd3": 8.1931}
+    shop.save("cc-table1", _studies.degrees(codes(*printed), K))
+    ours = {code.name: mean_degree(code.recipe(K), K) for code in codes(*printed, "isd", "sisd")}
+    for name, degree in printed.items():
+        yield equals(f"Table 1: mean degree of {name}", degree, ours[name], 0.015)
+    yield equals("Mean degree of isd", 7.49, ours["isd"], 0.01)
+    yield equals("Mean degree of sisd", 2.6, ours["sisd"], 0.05)
+    yield at_most("The mean degree of sisd is less than ln ln k", log(log(K)), ours["sisd"])
+    yield equals("The guideline for T", 7, _connections.tournament_guideline(K) or 0, 0.5)
+    matching = _connections.matching_tournament(K, ours["sisd"]) or 0
+    yield equals("The T at which sisd isolates as rarely as isd", 4.68, matching, 0.05)
+
+
+def recovery(shop: Workshop) -> Iterator[Claim]:
+    chosen = codes("rsd", "bdd", "sisd:T=1", "sisd:T=2", "sisd:T=3", "sisd:T=5")
+    report = shop.simulator(2000).erasure(chosen, K, overheads=grid(1, 1.3, 0.02))
+    shop.save("cc-fig2-3", report)
+    means = [
+        report.value("mean_overhead", code=name, overhead=1) for name in ("rsd", "bdd", "sisd:T=5")
+    ]
+    yield falls("Fig. 2: mean overhead of rsd, bdd, and sisd at T = 5", means)
+    floors = report.column("unrecovered", overhead=1.2)[2:]
+    yield falls("Fig. 3: unrecovered share of sisd at overhead 1.2, for T = 1, 2, 3, 5", floors)
+
+
+def ball_bin_model(shop: Workshop) -> Iterator[Claim]:
+    uniform, pair, five = chosen = codes("sisd:T=1", "sisd:T=2", "sisd:T=5")
+    shop.save("cc-fig4", _studies.ball_bin(chosen, K, 1.1, [0, 0.3]))
+    random, variances, distances, isolated = np.random.default_rng(shop.seed), [], [], {}
+    for code, loss in ((uniform, 0), (five, 0.3), (pair, 0), (five, 0)):
+        recipe = code.recipe(K)
+        model = _connections.source_degrees(recipe, K, 1.1, loss)
+        blocks = (Arrivals(recipe, K, loss, random).take(1100) for _ in range(shop.scaled(200)))
+        counts = np.concatenate([np.bincount(Edges.unpack(b).sources, minlength=K) for b in blocks])
+        seen = np.bincount(counts, minlength=len(model))[: len(model)] / len(counts)
+        variances.append(_variance(model))
+        distances.append(float(np.abs(seen - model).sum() / 2))
+        isolated[code.name] = float(seen[0])
+    yield falls(
+        "Fig. 4: variance of a source's connections at T = 1, at T = 5 with 30% loss, and at T = 5",
+        [*variances[:2], variances[3]],
+    )
+    yield at_most("Eq. 4-5 match the encoder: total variation in four settings", 0.03, *distances)
+    connections = 1.1 * mean_degree(pair.recipe(K), K)
+    bound = _connections.tournament_isolation_bound(connections, 2)
+    yield at_most("Eq. 3 bounds the isolated share of sisd at T = 2", bound, isolated[pair.name])
+
+
+def _variance(shares: Floats) -> float:
+    counts = np.arange(len(shares))
+    return float(shares @ counts**2 - (shares @ counts) ** 2)
+
+
+def and_or_trees(shop: Workshop) -> Iterator[Claim]:
+    fig5 = shop.save("cc-fig5", _studies.and_or(codes("rsd", "bdd", "sisd"), K, 1.1, [0, 0.1, 0.3]))
+    fig7 = shop.save("cc-fig7", _studies.and_or(codes("bdd", "cdd1"), K, 1.05, [0, 0.1, 0.3]))
+    rsd, bdd, sisd = fig5.column("unrecovered", loss=0, open_edges=1)
+    yield at_least("Fig. 5: rsd stalls at overhead 1.1, by its unrecovered share", 0.01, rsd)
+    yield at_most("Fig. 5: bdd and sisd do not stall", 0.01, bdd, sisd)
+    by_loss = fig5.column("unrecovered", code="sisd", open_edges=1)[::-1]
+    yield falls("Fig. 5: unrecovered share of sisd at 30%, 10% and no loss", by_loss)
+    lossy = fig7.value("unrecovered", code="cdd1", loss=0.3, open_edges=1)
+    yield at_most("Fig. 7: cdd1 does not stall at overhead 1.05 and 30% loss", 0.01, lossy)
+
+
+def erasure_rates(shop: Workshop) -> Iterator[Claim]:
+    chosen = codes("rsd", "bdd", "sisd", "cdd1", "cdd2", "cdd3")
+    report = shop.save("cc-fig6", shop.simulator(1000).erasure(chosen, K, grid(0, 0.5, 0.1)))
+
+    def overhead(name: str, loss: float) -> Estimate:
+        found: Estimate = report.value("mean_overhead", code=name, loss=loss)
+        return found
+
+    clean = overhead("bdd", 0)
+    yield equals(
+        "Fig. 6: bdd needs at 50% loss what it needs at none",
+        round(clean.mean, 3),
+        overhead("bdd", 0.5),
+        0.01,
+    )
+    for name in ("cdd1", "cdd2", "cdd3"):
+        rivals = [overhead("bdd", 0.2), overhead("sisd", 0.2)]
+        statement = f"Fig. 6: mean overhead of {name} at 20% loss, against bdd and sisd"
+        yield beats(statement, overhead(name, 0.2), rivals)
+
+
+STEPS = (degrees_and_tournament_size, recovery, ball_bin_model, and_or_trees, erasure_rates)

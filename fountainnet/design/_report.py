@@ -1,0 +1,67 @@
+"""Results as rows, and their forms as text."""
+
+import csv
+import io
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+from fountainnet.design._estimate import Estimate
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Report:
+    """Rows with the same fields. A plot has a panel for each of `panels` against `x`, and a line
+    for each setting of `series`."""
+
+    title: str
+    rows: list[Row]
+    x: str = ""
+    panels: tuple[str, ...] = ()
+    series: tuple[str, ...] = ("code",)
+
+    def column(self, field: str, **where: object) -> list[Any]:
+        """The field's values in the rows that match."""
+        return [row[field] for row in self.rows if where.items() <= row.items()]
+
+    def value(self, field: str, **where: object) -> Any:
+        (only,) = self.column(field, **where)
+        return only
+
+    def varying(self) -> list[str]:
+        """The fields that are not the same in every row."""
+        return [field for field in self.rows[0] if len(set(map(repr, self.column(field)))) > 1]
+
+    def as_object(self) -> Row:
+        """For JSON: every row under "results", and a lone row's fields at the top as well."""
+        rows = [_flat(row) for row in self.rows]
+        return {**(rows[0] if len(rows) == 1 else {}), "results": rows}
+
+    def as_csv(self) -> str:
+        rows, text = [_flat(row) for row in self.rows], io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        return text.getvalue()
+
+
+def _flat(row: Row) -> Row:
+    flat: Row = {}
+    for field, value in row.items():
+        if isinstance(value, Estimate):
+            flat |= {field: value.mean, f"{field}_low": value.low, f"{field}_high": value.high}
+        else:
+            flat[field] = value
+    return {f: None if isinstance(v, float) and not isfinite(v) else v for f, v in flat.items()}
+
+
+def readable(value: object) -> str:
+    if isinstance(value, Estimate):
+        interval = f" [{readable(value.low)}, {readable(value.high)}]"
+        return readable(value.mean) + (interval if isfinite(value.low) else "")
+    if isinstance(value, float):
+        digits = 5 if 1 <= value < 2 else 4  # an overhead's leading 1 says nothing
+        return f"{value:.{digits}g}" if isfinite(value) else "-"
+    return "-" if value is None else str(value)
