@@ -9,8 +9,17 @@ def _column(*ten_thousandths: int) -> dict[int, float]:
     return {d: w / 10_000 for d, w in zip(_FIBONACCI, ten_thousandths, strict=False) if w}
 
 
-DEFAULT = {1: 0.01, 2: 0.3, 3: 0.3, 4: 0.12, 5: 0.08, 8: 0.08, 13: 0.05, 34: 0.04, 233: 0.02}
-DEFAULT_TOURNAMENT = 5
+# Made by the `fnet design optimize` command in docs/codes.md, as docs/examples/default.json.
+DEFAULT = {
+    1: 0.005256,
+    2: 0.190496,
+    3: 0.629074,
+    5: 0.029298,
+    13: 0.055415,
+    34: 0.073456,
+    233: 0.017005,
+}
+DEFAULT_TOURNAMENT = 3
 
 # Table 1 of "Connection Choice Codes".
 BDD = _column(1297, 2661, 3215, 770, 1245, 3, 196, 336, 154, 10, 1, 8, 104)

@@ -129,7 +129,8 @@ def test_a_missing_extra_gives_the_install_command(fnet, monkeypatch, line):
 def test_the_commands_load_without_the_heavy_libraries():
     script = (
         "import sys, fountainnet.cli.design; print('fountainnet.design' in sys.modules);"
-        "import fountainnet.design._papers; print({'scipy', 'cma', 'matplotlib'} & set(sys.modules))"
+        "import fountainnet.design._papers;"
+        "print({'scipy', 'cma', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\nset()\n"
 
