@@ -71,7 +71,3 @@ def main() -> int:
     except FountainError as error:
         return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     return _fail("interrupted", 130) if status == 130 else status
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,7 +1,7 @@
 """fnet proxy"""
 
-import asyncio
 import random
+from math import inf
 from typing import Annotated
 
 from typer import Option
@@ -44,7 +44,10 @@ def command(
     seed: Annotated[
         int | None, Option(help="The same seed hits the same datagrams.", metavar="N")
     ] = None,
-    duration: Annotated[float | None, Option(help="Stop after this long.", **SECONDS)] = None,
+    idle_exit: Annotated[
+        float | None,
+        Option(help="Stop once traffic has come, and then ceased for this long.", **SECONDS),
+    ] = None,
     interface: shared.Interface = None,
     ttl: shared.Ttl = None,
     json: shared.Json = False,
@@ -64,7 +67,7 @@ def command(
                 proxy.back.configure(Faults(loss=1))
             about = proxy.address, outward, chosen_seed
             log.info("relaying %s to %s, with seed %d", *about, extra={"event": "listening"})
-            await (asyncio.Event().wait() if duration is None else asyncio.sleep(duration))
+            await proxy.until_idle(idle_exit or inf)
         finally:
             proxy.close()
             for direction, counts in proxy.counts().items():

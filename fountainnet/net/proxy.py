@@ -1,5 +1,6 @@
 """A UDP relay that treats each client's datagrams as a bad link would, in both directions."""
 
+import asyncio
 import heapq
 import time
 from dataclasses import fields
@@ -46,6 +47,7 @@ class Proxy:
         self._in_flight: list[tuple[float, int, Batch, Endpoint, Peer]] = []
         self._in_flight_bytes = 0
         self._order = count()
+        self._heard_at: float | None = None
         self._alarm = Alarm(self._deliver)
 
     def counts(self) -> dict[str, dict[str, int]]:
@@ -53,6 +55,10 @@ class Proxy:
             name: {field.name: getattr(channel.counts, field.name) for field in fields(Counts)}
             for name, channel in (("forward", self.forward), ("back", self.back))
         }
+
+    async def until_idle(self, seconds: float) -> None:
+        while self._heard_at is None or time.monotonic() - self._heard_at < seconds:
+            await asyncio.sleep(min(seconds / 4, 60))
 
     def close(self) -> None:
         self._alarm.cancel()
@@ -83,6 +89,7 @@ class Proxy:
         self._deliver()
 
     def _carry(self, channel: Channel, batch: Batch, when: float, via: Endpoint, to: Peer) -> None:
+        self._heard_at = when
         if self._in_flight_bytes > _MOST_IN_FLIGHT:
             channel.counts.overflowed += batch.datagrams
             return

@@ -33,7 +33,9 @@ class _Shelved(NamedTuple):
 class Assembly:
     def __init__(self, layout: Layout, method: Method, memory: int, shelf: Shelf | None) -> None:
         self.layout = layout
-        self._method, self._memory, self._shelf = method, memory, shelf
+        self._method, self._shelf = method, shelf
+        self._most_memory = memory * 3 // 2  # `memory` is for payloads; graphs take the rest
+        self._block_footprint = layout.span  # the largest seen
         self.window = max(2, memory // layout.span)
         self.unstored = Ranges([0, layout.blocks])
         self.wanted = Ranges([0, layout.blocks])  # not begun
@@ -62,7 +64,10 @@ class Assembly:
 
     @property
     def room(self) -> int:
-        return max(0, self.window - len(self._filling) - len(self._solved) - len(self._storing))
+        fitting = min(self.window, max(2, self._most_memory // self._block_footprint))
+        held = len(self._filling) + len(self._solved) + len(self._storing)
+        # Whatever else is held, the block that the rest are waiting for must be able to come.
+        return max(fitting - held, int(not self.undrained and self.base in self.wanted))
 
     @property
     def undrained(self) -> bool:
@@ -100,6 +105,7 @@ class Assembly:
             decoder = BlockDecoder(*shape, self._method)  # the sender has found a smaller MTU
         self.work += decoder.add(recipe, symbols.chunk)
         if decoder.solved:
+            self._block_footprint = max(self._block_footprint, decoder.footprint)
             self._hold(self._solved, number, decoder)
         elif decoder.received > limits.most_symbols(decoder.k):
             self.work -= decoder.received
@@ -154,6 +160,8 @@ class Assembly:
         self.wanted.add(start, stop)
 
     def _next_solved(self) -> int | None:
+        if not self._solved and not self._shelved:
+            return None
         candidates = min(self._solved, default=None), self._shelved_solved.first()
         number = min((number for number in candidates if number is not None), default=None)
         if number is None or number >= self.storable_below:
@@ -170,7 +178,7 @@ class Assembly:
         if number not in self.wanted or symbols.k * symbols.symbol_size > largest:
             return None
         if self._shelf is None:
-            crowded = self._footprint > 1.5 * self._memory and number != self.base
+            crowded = self._footprint > self._most_memory and number != self.base
             if crowded or number >= self.horizon:
                 return None
         elif len(self._shelved) >= limits.MAX_SHELVED:
@@ -190,12 +198,12 @@ class Assembly:
 
     def _keep_within_memory(self) -> None:
         if self._shelf is None:
-            while self._footprint > 2 * self._memory and len(self._filling) > 1:
+            while self._footprint > 2 * self._most_memory and len(self._filling) > 1:
                 number = max(self._filling)
                 self._release(self._filling, number)
                 self.wanted.add(number, number + 1)
             return
-        while self._footprint > self._memory and (self._solved or len(self._filling) > 1):
+        while self._footprint > self._most_memory and (self._solved or len(self._filling) > 1):
             # A part-filled block that is still being sent would only have to come back.
             stale = len(self._filling) > self.window or not self._solved
             place = self._filling if stale else self._solved

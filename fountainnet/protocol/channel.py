@@ -63,6 +63,9 @@ class _Events:
         return 1 + int(min(log(1 - self._random.random()) / log1p(-chance), 1e18))
 
     def among(self, count: int) -> list[int]:
+        if count < self._left and not self._hitting:
+            self._left -= count
+            return []
         hits: list[int] = []
         at = 0
         while at < count:

@@ -7,7 +7,7 @@ from fountainnet.protocol.outgoing import OutgoingBlock
 
 _READ_AHEAD = 3  # blocks
 _CODE_OVERHEAD = 2  # symbols that the default code needs beyond k, on average
-_PLAIN_BELOW_LOSS = 0.02
+_PLAIN_BELOW_LOSS, _PLAIN_EVIDENCE = 0.02, 300  # datagrams
 # Margins in standard deviations. A margin is paid for in every block and a top-up only in time,
 # which other blocks fill; so margins are wide only when the link would otherwise be idle.
 _FIRST_MARGIN, _TOP_UP_MARGIN, _IDLE_MARGIN = 0.3, 1.0, 2.0
@@ -24,6 +24,7 @@ class Demand:
         self._loading: set[int] = set()
         self._frontier = 0  # no block from here on has been opened
         self._worth_looking = True
+        self._was_sending = False
         self.blocker: Member | None = None  # whose lack of room keeps the next block closed
         self.kept_from = 0  # a pipe's blocks before this one are gone for good
 
@@ -37,18 +38,21 @@ class Demand:
             self._loading = {number for number in self._loading if number <= block.number}
         if block.number in self._loading:
             self._loading.remove(block.number)
-            self.blocks = dict(sorted({**self.blocks, block.number: block}.items()))
+            self.blocks[block.number] = block
 
     def source_paused(self) -> None:
         """Nothing to do: blocks go out as they come."""
 
     def next_slice(self) -> tuple[OutgoingBlock, int] | None:
-        """The lowest block that is owed symbols, or else a new one."""
+        """The oldest block that is owed symbols, or else a new one."""
         for block in self.blocks.values():
             if block.owed:
+                self._was_sending = True
                 return block, block.owed
+        self._worth_looking |= self._was_sending
+        self._was_sending = False
         for block in [block for block in self.blocks.values() if not block.target]:
-            self._worth_looking = True
+            self._worth_looking = self._was_sending = True
             if self._begin(block):
                 return block, block.owed
         return None
@@ -105,7 +109,8 @@ class Demand:
         active = self._group.active
         needs = [(m, need) for m in active if (need := m.need(block.number, block.k))]
         block.plain = self._plain and all(
-            m.report.plain and m.path.evidence and m.loss < _PLAIN_BELOW_LOSS for m, _ in needs
+            m.report.plain and m.path.evidence > _PLAIN_EVIDENCE and m.loss < _PLAIN_BELOW_LOSS
+            for m, _ in needs
         )
         margin = _IDLE_MARGIN if block.number == self._end else _FIRST_MARGIN
         for member, need in needs:
@@ -128,7 +133,8 @@ class Demand:
             waiting = len(self._loading) + sum(not block.target for block in self.blocks.values())
             number = self._choose() if waiting < _READ_AHEAD else None
             # Reading the end block checks that the source is unchanged, so it is left till last.
-            if number is None or (number == self._end and waiting):
+            busy = waiting or any(block.owed for block in self.blocks.values())
+            if number is None or (number == self._end and busy):
                 self._worth_looking = False
             else:
                 self._loading.add(number)

@@ -67,6 +67,9 @@ class Governor:
 
     def may_send(self, log: SendLog) -> bool:
         """False once too much has gone out since the newest datagram that anyone has confirmed."""
-        round_trip = self.leader.path.round_trip if self.leader else 0
-        seconds = 2 * round_trip + 6 * self.leader_interval + _UNHEARD_GRACE
+        seconds = _UNHEARD_GRACE
+        if self.leader:
+            # Where loss comes in bursts, so does the loss of reports.
+            missed = 6 + min(2 * self.leader.path.scatter, 60)
+            seconds += 2 * self.leader.path.round_trip + missed * self.leader_interval
         return log.sent - self._confirmed < self.rate * seconds + 8 * self._size

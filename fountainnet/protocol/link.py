@@ -13,6 +13,7 @@ from fountainnet.protocol.wire import Writer
 _WINDOW = 8192  # datagrams; one that is later than this is taken for a duplicate
 _INTERVALS = 0.002, 10.0  # whatever the sender asks for
 _DISORDER_HALF_LIFE = 1.0
+_REPEATS = 4
 
 
 class Link:
@@ -34,11 +35,13 @@ class Link:
         self._newest_at = now
         self._seen = 0  # bit n: the datagram _WINDOW - 1 - n before the newest
         self._disorder = 0.0
+        self._leading = False
         self._interval = _clamp(terms.offer.interval)
         self._reported_at = now
         # First reports are spread over the interval, so that a large group does not answer at once.
         self._due = now + 0.001 + random.random() * (self._interval if self._interval > 0.02 else 0)
-        self._news = True
+        self._reports_left = 1
+        self.insistent = True  # joining and ending wait on one report, so it is repeated
 
     @property
     def loss(self) -> float:
@@ -47,7 +50,8 @@ class Link:
     @property
     def report_at(self) -> float:
         """A sender that has gone silent is not reported to."""
-        return self._due if self._news and not self.ended and not self.terms.one_way else inf
+        silent = self.ended or self.terms.one_way or not self._reports_left
+        return inf if silent else self._due
 
     def arrive(self, sequence: int, mask: int, now: float) -> int:
         """Note datagrams by their first sequence number and a mask; returns the new ones'."""
@@ -67,21 +71,24 @@ class Link:
             self._first = min(self._first, first)
             self._disorder = max(self._disorder, behind)
             self.received += fresh.bit_count()
-            self.heard_at, self._news = now, True
+            self.heard_at = now
+            self.nudge()
         return fresh
 
     def follow(self, poll: Poll, receiver: int) -> None:
-        interval = _clamp(poll.leader_interval if poll.leader == receiver else poll.interval)
+        self._leading = poll.leader == receiver
+        interval = _clamp(poll.leader_interval if self._leading else poll.interval)
         if interval < self._interval / 2:
             self._due = min(self._due, self.heard_at + self._random.random() * interval)
         self._interval = interval
         self.round_trip = poll.round_trip / 1e6
-        self.welcomed |= receiver in poll.welcomed
+        if receiver in poll.welcomed and not self.welcomed:
+            self.welcomed, self.insistent = True, False
 
     def nudge(self, urgent: bool = False) -> None:
-        """There is something to report, though nothing has arrived."""
-        self._news = True
-        if urgent and self._interval < 0.05:
+        """There is something to report."""
+        self._reports_left = _REPEATS if self.insistent else 1
+        if urgent and self._leading:  # the rest of a group would all answer at once
             self._due = self._reported_at
 
     def stamp(self, report: Report, now: float) -> Report:
@@ -89,7 +96,7 @@ class Link:
         # Stragglers are not waited for once the flow has stopped for longer than they could take.
         self._disorder *= 0.5 ** ((now - self._reported_at) / _DISORDER_HALF_LIFE)
         disorder = round(self._disorder) if now - self.symbols_at < 0.05 else 0
-        self._reported_at, self._news = now, False
+        self._reported_at, self._reports_left = now, max(0, self._reports_left - 1)
         self._due = now + self._interval * self._random.uniform(0.8, 1.2)
         return report._replace(
             newest=self._newest & SEQUENCE_MASK,

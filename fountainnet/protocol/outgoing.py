@@ -49,11 +49,12 @@ class OutgoingBlock:
         return writer.symbols(self.number, self._encoder, count)
 
     def _begin_series(self, random: Random) -> None:
-        # Patches are dense, so for a large need the code's own symbols are cheaper.
-        patching = self.plain and self.owed <= self.k // 4
-        if self.plain and not self.sent and self.target >= self.k:
+        if not self.plain:
+            self._encoder.begin(coded_seed(random))
+        elif not self.sent and self.target >= self.k:
             self._encoder.begin(SOURCE_SEED)
         else:
-            self._encoder.begin(patch_seed(random, self.owed) if patching else coded_seed(random))
+            self._encoder.begin(patch_seed(random, self.owed))
+        # A patch series is as dense as its own length calls for, so the next top-up gets another.
         length = min(self.owed, self._encoder.left) if self.plain else self._encoder.left
         self._series_until = self.sent + length

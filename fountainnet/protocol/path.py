@@ -30,13 +30,16 @@ class Round(NamedTuple):
     datagrams: int
     loss: float
     carried: float  # bytes a second at the receiver, lost datagrams counted as though they came
-    queue: float  # seconds
+    queue: float  # seconds, as it stood towards the end
+    peak_queue: float
     idle: bool  # the sender often had nothing to send, so this says little about capacity
 
 
 class Path:
     def __init__(self) -> None:
         self.round_trip = 0.0  # smoothed
+        self.jitter = 0.0  # how far a round trip strays from the trend of the two before
+        self._last_trips: deque[float] = deque(maxlen=2)
         self.loss = 0.0  # the random loss, which sending more slowly would not cure
         self.scatter = 1.0  # variance of loss over that of independent loss: bursts raise it
         self.evidence = 0.0  # datagrams behind `loss`
@@ -75,6 +78,7 @@ class Path:
         if seconds < max(_MIN_ROUND, self.base_round_trip / 3) or not (enough or overdue):
             return None
         recent = self._samples[len(self._samples) // 2 :]
+        longest = max(each.round_trip for each in self._samples)
         self._samples = [sample]
         return Round(
             datagrams,
@@ -82,6 +86,7 @@ class Path:
             (sample.departure.sent - start.departure.sent)
             / max(sample.arrived - start.arrived, seconds / 4),
             min(each.round_trip for each in recent) - self.base_round_trip,
+            longest - self.base_round_trip,
             sample.departure.idle - start.departure.idle > 0.3 * seconds,
         )
 
@@ -97,7 +102,8 @@ class Path:
             self.scatter = max(1.0, 0.9 * self.scatter + 0.1 * min(surprise, 10 * self.scatter))
         memory = min(_LOSS_MEMORY, _LOSS_MEMORY_ROUNDS * round.datagrams * self.scatter)
         self.evidence = min(self.evidence, memory) + round.datagrams
-        self.loss += (round.loss - self.loss) * round.datagrams / self.evidence
+        share = round.datagrams / self.evidence
+        self.loss = min(1.0, (1 - share) * self.loss + share * round.loss)
 
     def relearn_loss(self, round: Round) -> None:
         self.evidence = 0
@@ -109,6 +115,10 @@ class Path:
             self._shortest = deque([(self.latest.departure.time, self.base_round_trip + by)])
 
     def _note_round_trip(self, now: float, round_trip: float) -> None:
+        if len(self._last_trips) == 2:
+            stray = abs(round_trip - 2 * self._last_trips[1] + self._last_trips[0]) / 2
+            self.jitter += (min(stray, 4 * self.jitter + 0.01) - self.jitter) / 16
+        self._last_trips.append(round_trip)
         self.round_trip += (round_trip - self.round_trip) * (0.125 if self._shortest else 1)
         while self._shortest and self._shortest[-1][1] >= round_trip:
             self._shortest.pop()

@@ -56,11 +56,7 @@ class Receiver:
         self.error: str | None = None
         self.cut_off = False  # it failed for want of datagrams, so trying again may work
         self.ended = False  # nothing more will be sent
-        self._ended_at = 0.0
-
-    @property
-    def heard_at(self) -> float:
-        return max(link.heard_at for link in self.links.values())
+        self.heard_at = self._ended_at = self._draining_until = 0.0
 
     @property
     def loss(self) -> float:
@@ -70,10 +66,10 @@ class Receiver:
     def deadline(self) -> float:
         return min(self._give_up_at(), *(link.report_at for link in self.links.values()))
 
-    def connect(self, terms: Terms, writer: Writer, address: Address, now: float) -> Link:
+    def connect(self, terms: Terms, writer: Writer, address: Address, now: float) -> None:
         """Add a sender. The first must have the receiver's own terms; others, the same content."""
-        link = self.links[writer.session] = Link(terms, writer, address, self._random, now)
-        return link
+        self.links[writer.session] = Link(terms, writer, address, self._random, now)
+        self.heard_at = now
 
     def handle(self, packet: Packet, now: float) -> None:
         link = self.links[packet.session]
@@ -81,10 +77,13 @@ class Receiver:
             self._handle_symbols(link, packet, now)
         elif link.arrive(packet.sequence, 1, now):
             self._handle_control(link, packet)
+        self.heard_at = max(self.heard_at, link.heard_at)
 
     def set_state(self, state: State, now: float, error: str | None = None) -> None:
         if self.state not in (State.DONE, State.FAILED):
             self.state, self.error, self._ended_at = state, error, now
+            for link in self.links.values():
+                link.insistent |= state >= State.DONE
             self.nudge(urgent=state is not State.BUSY)
 
     def nudge(self, urgent: bool = False) -> None:
@@ -97,8 +96,9 @@ class Receiver:
             self._give_up(now)
         if self.ended:
             return []
-        self._keep_a_primary(now)
         due = [link for link in self.links.values() if now >= link.report_at]
+        if due:
+            self._keep_a_primary(now)
         return [(link.writer.control(self._report(link, now)), link.address) for link in due]
 
     def last_words(self, error: str, now: float) -> list[tuple[Batch, Address]]:
@@ -138,29 +138,28 @@ class Receiver:
                 link.error = f"the sender stopped: {printable(message.error)}"
 
     def _give_up_at(self) -> float:
-        if self.ended:
+        if self.ended or self.state is State.BUSY:
             return inf
         links = self.links.values()
         over = all(link.ended for link in links)
-        if self.state in (State.DONE, State.FAILED):
+        if self.state is not State.RECEIVING:
             if over or self.terms.one_way or self.cut_off:
                 return 0.0
             linger = min(_LINGER, self._settings.timeout) + max(link.round_trip for link in links)
             latest = self._ended_at + self._settings.timeout
             return min(max(self.heard_at, self._ended_at) + linger, latest)
-        # What has arrived may yet be enough, so silence means nothing until it is all stored.
-        if self.state is State.BUSY or not self.assembly.unstored:
-            return inf
-        if self.established and self.assembly.undrained:
-            return inf
         if over:
-            return self.heard_at + (_STRAGGLERS if self.terms.one_way else 0.0)
+            wait = _STRAGGLERS if self.terms.one_way else 0.0
+            return max(self.heard_at + wait, self._draining_until)
         since = self.heard_at if self.established else min(link.began for link in links)
-        return since + self._settings.timeout
+        return max(since + self._settings.timeout, self._draining_until)
 
     def _give_up(self, now: float) -> None:
-        if self.state in (State.DONE, State.FAILED):
+        if self.state is not State.RECEIVING:
             self.ended = True
+            return
+        if self.established and (self.assembly.undrained or not self.assembly.unstored):
+            self._draining_until = now + 0.02  # what has arrived may yet be enough
             return
         links = self.links.values()
         self.cut_off = not all(link.ended for link in links)

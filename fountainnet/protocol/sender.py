@@ -202,7 +202,7 @@ class Sender:
             period = max(_POLL_PERIOD, self._say(self.group.answer(poll), now))
             if self._idle_since is not None:
                 # With no symbols flowing, only a poll shows that the last ones were lost.
-                period = max(governor.leader_interval, (now - self._idle_since) / 16)
+                period = max(governor.leader_interval, (now - self._idle_since - 1) / 32)
             self._poll_at = now + (0 if self.group.owes_answers else min(period, _SLOWEST_POLL))
 
     def _send_offers(self, now: float) -> None:

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/*)
+
+.PHONY: demo test lint fuzz bench docker-demo dist clean
+
+demo: $(VENV)/.installed  ## FILE=path sends a file of your own
+	$(BIN)/fnet demo $(if $(FILE),"$(FILE)")
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet
+
+lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang
+	fuzz/run $(BIN)/python $(or $(SECONDS),600)
+
+bench: $(VENV)/.installed-bench  ## needs root; CASES=... runs only some
+	benchmarks/install-peers
+	$(BIN)/python -m benchmarks $(CASES)
+
+docker-demo:  ## PROFILE=multicast, satellite, one-way or pull
+	docker/demo $(PROFILE)
+
+dist: $(VENV)/.installed-build
+	$(BIN)/python -m build
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info fountainnet/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,1 @@
+"""Simulated links and private networks, shared by the tests and the benchmarks."""

@@ -1,0 +1,137 @@
+"""Private hosts on one machine: network namespaces on a bridge that has no way out.
+
+Needs root, iproute2, nftables and ethtool. Multicast in tests and benchmarks runs only in here.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+from itertools import count
+
+_networks = count()
+
+
+def unavailable():
+    """Why no network can be made here, or None."""
+    if sys.platform != "linux" or os.geteuid():
+        return "network namespaces need root on Linux"
+    if missing := [tool for tool in ("ip", "tc", "nft", "ethtool") if not shutil.which(tool)]:
+        return f"network namespaces need {', '.join(missing)}"
+    if subprocess.run(["unshare", "--net", "true"], capture_output=True).returncode:
+        return "this container may not make network namespaces"
+    return None
+
+
+def _run(*command, script=None):
+    done = subprocess.run(command, input=script, text=True, capture_output=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)}: {done.stderr.strip()}")
+    return done.stdout
+
+
+class Network:
+    """Hosts 0 to `hosts` - 1, each with an eth0. Offload is off, so loss hits single packets."""
+
+    def __init__(self, hosts, mtu=1500):
+        self.hosts, self._mtu = hosts, mtu
+        self._prefix = f"fnet{os.getpid()}x{next(_networks)}"
+        self.switch = f"{self._prefix}sw"
+        self._made = []
+        self._processes = []
+
+    def namespace(self, host):
+        return self.switch if host is None else f"{self._prefix}h{host}"
+
+    def ipv4(self, host):
+        return f"10.201.0.{host + 1}"
+
+    def ipv6(self, host):
+        return f"fd00:201::{host + 1:x}"
+
+    def __enter__(self):
+        try:
+            self._add_namespace(None)
+            self.ip(None, "link add br0 type bridge mcast_snooping 0", "link set br0 up")
+            for host in range(self.hosts):
+                self._add_host(host)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            process.kill()
+            process.wait()
+        for namespace in self._made:
+            _run("ip", "netns", "delete", namespace)
+
+    def ip(self, host, *commands):
+        _run("ip", "-n", self.namespace(host), "-batch", "-", script="\n".join(commands))
+
+    def wrap(self, host, *command):
+        """The command line that runs `command` on a host. It execs, so the process id stays."""
+        return ["ip", "netns", "exec", self.namespace(host), *map(str, command)]
+
+    def run(self, host, *command, script=None):
+        return _run(*self.wrap(host, *command), script=script)
+
+    def start(self, host, *command, **options):
+        process = subprocess.Popen(self.wrap(host, *command), **options)
+        self._processes.append(process)
+        return process
+
+    def lose(self, host, share):
+        """Drop this share of the IP packets that come to a host, each by its own chance."""
+        test = f"numgen random mod 100000 < {round(share * 100000)}" if share < 1 else ""
+        rule = f"meta l4proto {{ udp, tcp }} {test} drop" if share else ""
+        self.filter(host, rule)
+
+    def filter(self, host, rule):
+        hook = "type filter hook ingress device eth0 priority 0"
+        table = f"table netdev faults {{\nchain arriving {{\n{hook}\n{rule}\n}}\n}}"
+        self.run(host, "nft", "-f", "-", script=f"flush ruleset\n{table}\n")
+
+    def limit(self, host, mbit, queue_ms=20):
+        """Limit the rate towards a host."""
+        shaping = f"rate {mbit}mbit burst 64k latency {queue_ms}ms".split()
+        _run(
+            "tc",
+            "-n",
+            self.switch,
+            "qdisc",
+            "replace",
+            "dev",
+            f"port{host}",
+            "root",
+            "tbf",
+            *shaping,
+        )
+
+    def sent_bytes(self, host):
+        """All that a host has put on the wire, Ethernet headers included."""
+        return int(self.run(host, "cat", "/sys/class/net/eth0/statistics/tx_bytes"))
+
+    def _add_namespace(self, host):
+        _run("ip", "netns", "add", self.namespace(host))
+        self._made.append(self.namespace(host))
+
+    def _add_host(self, host):
+        self._add_namespace(host)
+        self.ip(
+            None,
+            f"link add port{host} type veth peer name eth0 netns {self.namespace(host)}",
+            f"link set port{host} master br0 up",
+        )
+        self.ip(
+            host,
+            "link set lo up",
+            f"link set eth0 mtu {self._mtu} addrgenmode none",
+            "link set eth0 up",
+            f"address add {self.ipv4(host)}/24 broadcast + dev eth0",
+            f"address add {self.ipv6(host)}/64 dev eth0 nodad",
+            "route add 224.0.0.0/4 dev eth0",
+        )
+        offloads = ["tso", "off", "gso", "off", "tx-udp-segmentation", "off"]
+        self.run(host, "ethtool", "-K", "eth0", *offloads)

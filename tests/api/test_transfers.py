@@ -1,0 +1,351 @@
+"""The public API, on loopback sockets."""
+
+import asyncio
+import io
+import os
+import socket
+import time
+from contextlib import aclosing, asynccontextmanager
+
+import pytest
+
+import fountainnet
+from fountainnet import (
+    Key,
+    ReceiveError,
+    ReceiveOptions,
+    SendError,
+    SendOptions,
+    ServeOptions,
+    TransferError,
+    UsageError,
+    pull,
+    receive,
+    receive_each,
+    send,
+    serve,
+)
+from fountainnet.net.addresses import Peer, resolve
+from fountainnet.net.proxy import Proxy
+from fountainnet.protocol.batch import Batch
+from fountainnet.protocol.channel import Faults
+from fountainnet.protocol.envelope import PlainEnvelope
+from fountainnet.protocol.messages import Request
+from fountainnet.protocol.wire import Reader, Writer
+from testbed.trees import snapshot
+
+KEY = Key(bytes(range(32)))
+
+
+@asynccontextmanager
+async def started(call, *arguments, **keywords):
+    """A listening call as a task, with its address."""
+    bound = asyncio.Queue()
+    task = asyncio.create_task(call(*arguments, ready=bound.put_nowait, **keywords))
+    try:
+        yield task, await asyncio.wait_for(bound.get(), 20)
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+def receiving(out, listen="127.0.0.1:0", progress=None, **options):
+    return started(receive, listen, out, ReceiveOptions(**options), progress=progress)
+
+
+def serving(paths, listen="127.0.0.1:0", served=None, **options):
+    return started(serve, paths, listen, ServeOptions(**options), served=served)
+
+
+async def until(condition):
+    async with asyncio.timeout(30):
+        while not condition():
+            await asyncio.sleep(0.01)
+
+
+class Recorder(Proxy):
+    """A proxy that keeps all that it is sent, in both directions."""
+
+    def __init__(self, to, faults=None):
+        super().__init__(Peer("127.0.0.1", 0), to, faults or Faults(), seed=0)
+        self.there, self.back_again = [], []
+
+    def _carry(self, channel, batch, *rest):
+        (self.there if channel is self.forward else self.back_again).extend(
+            map(bytes, batch.each())
+        )
+        super()._carry(channel, batch, *rest)
+
+
+async def replay(datagrams, address):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        for datagram in datagrams:
+            sock.sendto(datagram, (await resolve(address))[:2])
+            await asyncio.sleep(0.001)
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(fountainnet, name) for name in fountainnet.__all__)
+    assert not hasattr(fountainnet, "Sender")
+
+
+@pytest.mark.parametrize("listen", ["127.0.0.1:0", "[::1]:0", "localhost:0"])
+async def test_a_file_arrives_with_progress_and_results(make_file, out, listen):
+    path, seen, sent_seen = make_file(400_000), [], []
+    async with receiving(out, listen, progress=seen.append) as (task, address):
+        sent = await send(path, address, SendOptions(rate=1e7), progress=sent_seen.append)
+        received = await task
+    assert received.paths == (out / path.name,)
+    assert received.paths[0].read_bytes() == path.read_bytes()
+    assert (sent.bytes, received.bytes, sent.confirmed) == (400_000, 400_000, True)
+    assert 400_000 < sent.wire_bytes < 450_000
+    assert any(0 < each.bytes < each.total for each in seen)
+    assert sent_seen[-1].bytes == seen[-1].bytes == 400_000
+
+
+@pytest.mark.parametrize("key", [None, KEY], ids=["plain", "keyed"])
+@pytest.mark.parametrize("mode", ["push", "several", "one-way", "pull", "mirrors"])
+async def test_a_tree_arrives_in_every_mode(tmp_path, make_file, out, mode, key):
+    for n, name in enumerate(["a", "sub/\udcff\n", "sub/deep/é"]):
+        make_file(70_000 * n, name, seed=n)
+    tree = tmp_path / "source"
+    (tree / "link").symlink_to("a")
+    (tree / "nothing").mkdir()
+    if mode in ("pull", "mirrors"):
+        async with serving(tree, key=key) as (_, one), serving(tree, key=key) as (_, two):
+            await pull([one, two][: 1 + (mode == "mirrors")], out, ReceiveOptions(key=key))
+    else:
+        options = SendOptions(key=key, one_way=mode == "one-way", rate=1e8, block_size=20_000)
+        async with (
+            receiving(out, key=key) as (task, one),
+            receiving(out / "2", key=key) as (other, two),
+        ):
+            await send(tree, [one, two] if mode == "several" else one, options)
+            await asyncio.gather(task, *([other] if mode == "several" else []))
+    assert snapshot(out / "source") == snapshot(tree)
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+@pytest.mark.parametrize("size", [0, 300_000])
+async def test_a_stream_goes_to_a_stream_or_a_file(out, one_way, size):
+    data, sink = os.urandom(size), io.BytesIO()
+    options = SendOptions(one_way=one_way, rate=1e8, block_size=50_000, name="piped")
+    async with receiving(sink) as (to_stream, one), receiving(out) as (to_file, two):
+        await send(io.BytesIO(data), [one, two], options)
+        await asyncio.gather(to_stream, to_file)
+    assert sink.getvalue() == (out / "piped").read_bytes() == data
+
+
+async def test_a_tree_cannot_go_to_a_stream(make_file):
+    async with receiving(io.BytesIO()) as (_, address):
+        with pytest.raises(SendError, match="single file"):
+            await send(make_file(1).parent, address)
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+async def test_cancelling_one_end_tells_the_other_and_leaves_nothing_open(make_file, out, victim):
+    path, seen = make_file(3_000_000), []
+    options = SendOptions(rate=8e6, block_size=50_000)
+    async with receiving(out) as (task, address):  # so that what loads once is loaded
+        await send(make_file(1, "first"), address)
+        await task
+    descriptors = len(os.listdir("/dev/fd"))
+    async with receiving(out, progress=seen.append) as (task, address):
+        ends = [asyncio.create_task(send(path, address, options)), task]
+        await until(lambda: seen and seen[-1].bytes > 200_000)
+        ends[victim].cancel()
+        with pytest.raises((SendError, ReceiveError), match="interrupted"):
+            await ends[1 - victim]
+        await asyncio.gather(*ends, return_exceptions=True)
+    assert ends[victim].cancelled()
+    assert len(os.listdir("/dev/fd")) == descriptors
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+    assert not (out / path.name).exists()
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("change", "changed"), ("remove", "vanished")])
+async def test_both_ends_say_what_happened_to_the_source(make_file, out, fault, cause):
+    path, seen = make_file(600_000), []
+    async with receiving(out, progress=seen.append) as (task, address):
+        sending = asyncio.create_task(send(path, address, SendOptions(rate=5e6)))
+        await until(lambda: seen)
+        path.unlink() if fault == "remove" else make_file(600_000, seed=1)
+        for end in (sending, task):
+            with pytest.raises(TransferError, match=cause):
+                await end
+    assert not (out / path.name).exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"max_size": 999}, "max-size"), ({"allow": ["10.0.0.0/8"]}, "--allow")]
+)
+async def test_a_sender_past_a_limit_is_told_so(make_file, out, options, cause):
+    async with receiving(out, **options) as (_, address):
+        with pytest.raises(SendError, match=cause):
+            await send(make_file(1000), address)
+    assert not os.listdir(out)
+
+
+async def test_a_stream_is_cut_off_at_the_size_limit(out):
+    async with receiving(out, max_size=100_000) as (_, address):
+        with pytest.raises(SendError, match="max-size"):
+            await send(io.BytesIO(os.urandom(200_000)), address, SendOptions(block_size=30_000))
+    assert not os.listdir(out)
+
+
+async def test_several_senders_at_once_and_a_failure_among_them(make_file, out, free_address):
+    paths = [make_file(200_000, f"file{n}", seed=n) for n in range(4)]
+    out.mkdir()
+    (out / "file0").write_text("in the way")
+    results = []
+
+    async def take():
+        async with aclosing(receive_each(free_address, out)) as each:
+            while len(results) < 4:
+                results.append(await anext(each))
+
+    sends = [send(path, free_address, SendOptions(rate=5e6)) for path in paths]
+    outcomes = await asyncio.gather(*sends, take(), return_exceptions=True)
+    assert [isinstance(outcome, Exception) for outcome in outcomes] == [True] + [False] * 4
+    assert sorted(bool(result.error) for result in results) == [False, False, False, True]
+    assert all((out / path.name).read_bytes() == path.read_bytes() for path in paths[1:])
+
+
+@pytest.mark.parametrize("name", ["other", "data.bin"])
+async def test_two_transfers_never_mix(make_file, out, name):
+    first, second, seen = make_file(600_000), make_file(600_000, f"2/{name}", seed=1), []
+    async with receiving(out, progress=seen.append) as (task, address):
+        sending = asyncio.create_task(send(first, address, SendOptions(rate=3e6)))
+        await until(lambda: seen)
+        with pytest.raises(SendError, match="busy"):
+            await send(second, address)
+        await asyncio.gather(sending, task)
+    assert [path.read_bytes() for path in out.iterdir()] == [first.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "cause"),
+    [(KEY, Key(bytes(32)), "different key"), (KEY, None, "no key"), (None, KEY, "has none")],
+)
+async def test_a_wrong_or_missing_key_is_named_at_both_ends(make_file, out, ours, theirs, cause):
+    async with (
+        receiving(out, key=theirs, timeout=1.5) as (task, address),
+        serving(make_file(1), key=theirs) as (_, server),
+    ):
+        pushed, pulled, waited = await asyncio.gather(
+            send(make_file(1), address, SendOptions(key=ours)),
+            pull(server, out, ReceiveOptions(key=ours)),
+            task,
+            return_exceptions=True,
+        )
+    assert cause in str(pushed)
+    assert cause in str(pulled)
+    assert "--key-file" in str(waited)
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+async def test_a_recording_shows_nothing_and_cannot_roll_a_file_back(tmp_path, out, one_way):
+    path, options = tmp_path / "confidential-name", SendOptions(key=KEY, one_way=one_way, rate=1e8)
+    recordings = []
+    for text in (b"the old secret " * 200, b"the new secret " * 200):
+        path.write_bytes(text)
+        async with receiving(out, key=KEY, overwrite=True, name="private-host") as (task, address):
+            recordings.append(Recorder(await resolve(address), Faults(corrupt=0.1)))
+            await asyncio.gather(send(path, str(recordings[-1].address), options), task)
+            recordings[-1].close()
+    captured = b"".join(recordings[0].there + recordings[0].back_again)
+    assert not any(word in captured for word in (b"secret", b"confidential", b"private"))
+    assert bool(recordings[0].back_again) != one_way
+    async with receiving(out, key=KEY, overwrite=True, timeout=0.5) as (task, address):
+        await replay(recordings[0].there, address)
+        with pytest.raises(TransferError, match="replay" if one_way else "no sender"):
+            await task
+    assert (out / path.name).read_bytes() == text
+
+
+async def test_foreign_datagrams_are_counted_and_dropped(make_file, out):
+    path, seen = make_file(300_000), []
+    async with receiving(out, progress=seen.append) as (task, address):
+        sending = asyncio.create_task(send(path, address, SendOptions(rate=2e6)))
+        await until(lambda: seen)
+        await replay([b"", b"x", b"\xf1" * 60, b"\xf2" * 1472, bytes(20_000)], address)
+        await sending
+        assert (await task).rejected == 4
+    assert (out / path.name).read_bytes() == path.read_bytes()
+
+
+async def test_a_pull_takes_the_names_asked_for(make_file, out):
+    paths = [make_file(100, name) for name in ("a", "b", "sub/c")]
+    async with serving([paths[0], paths[1], paths[2].parent]) as (_, address):
+        await pull(address, out, names=["b", "sub/c"])
+        with pytest.raises(TransferError, match="not offered"):
+            await pull(address, out, names=["d"])
+    assert sorted(os.listdir(out)) == ["b", "c"]
+
+
+async def test_a_mirror_with_other_content_is_named_and_left_out(make_file, out, caplog):
+    odd, one, two = (make_file(3_000_000, f"{n}/f", seed=min(n, 1)) for n in range(3))
+    os.utime(two, (1, 1))
+    async with (
+        serving(odd) as (_, a),
+        serving(one, rate=3e7) as (_, b),
+        serving(two, rate=3e7) as (_, c),
+    ):
+        result = await pull([a, b, c], out)
+    assert (out / "f").read_bytes() == one.read_bytes()
+    assert sorted(result.senders) == sorted([b, c])
+    assert f"leaving out {a}: it holds different content" in caplog.text
+
+
+async def test_a_server_keeps_to_its_rate_and_its_client_limit(make_file, out):
+    path, results = make_file(500_000), []
+    async with serving(path, served=results.append, rate=8e6, max_clients=2) as (_, address):
+        began = time.monotonic()
+        outcomes = await asyncio.gather(
+            *(pull(address, out / str(n)) for n in range(3)), return_exceptions=True
+        )
+        assert time.monotonic() - began > 2 * 500_000 / 1e6
+        await until(lambda: len(results) == 2)
+    assert sorted("all the clients" in str(outcome) for outcome in outcomes) == [False, False, True]
+    assert all(result.confirmed for result in results)
+
+
+async def test_a_server_sends_little_to_an_unproven_or_silent_client(make_file):
+    loop = asyncio.get_running_loop()
+
+    async def ask(sock, token):
+        request = Writer(PlainEnvelope(), 1).control(Request(token, (), 1472, 1 << 20, False))
+        sock.send(request.data)
+        answers = []
+        while len(answers) < 200:
+            try:
+                answers.append(await asyncio.wait_for(loop.sock_recv(sock, 2000), 0.5))
+            except TimeoutError:
+                break
+        return request.size, answers
+
+    async with serving(make_file(5_000_000), timeout=0.5) as (_, address):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+            sock.connect((await resolve(address))[:2])
+            sock.setblocking(False)
+            size, (retry,) = await ask(sock, b"a guess")
+            assert len(retry) <= 3 * size
+            (packet,) = Reader(PlainEnvelope()).read(Batch.single(retry))
+            _, answers = await ask(sock, packet.message.token)
+            assert 0 < len(answers) < 60
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"one_way": True},
+        {"redundancy": 0.5},
+        {"rate": 0},
+        {"timeout": float("nan")},
+        {"expect": "host"},
+        {"datagram_size": 99_999},
+    ],
+)
+def test_settings_that_make_no_sense_are_refused(options):
+    with pytest.raises(UsageError):
+        SendOptions(**options)

@@ -1,0 +1,221 @@
+"""The C kernels against their twin, and both against plain Gaussian elimination."""
+
+import random
+from array import array
+from itertools import accumulate, islice
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fountainnet.codes.catalog import load_code
+from fountainnet.codes.method import Method
+from fountainnet.codes.recipe import Recipe
+from fountainnet.codes.series import Series, patch_seed, series_length
+from fountainnet.codes.twin import graph as twin_graph
+from fountainnet.codes.twin import rows as twin_rows
+from fountainnet.codes.twin import solver as twin_solver
+from fountainnet.codes.twin.rows import pack_rows, unpack_rows
+
+native = pytest.importorskip("fountainnet.codes._native")
+SOLVERS = pytest.mark.parametrize(
+    "solver_type", [native.Solver, twin_solver.Solver], ids=["c", "twin"]
+)
+H = Recipe((1, 2, 3, 4, 5, 8, 13, 34, 233), (1, 30, 30, 12, 8, 8, 5, 4, 2), 5)
+
+
+def words(values):
+    return array("I", values)
+
+
+@st.composite
+def matrices(draw):
+    k = draw(st.integers(1, 40))
+    generator = random.Random(draw(st.integers(0, 2**32)))
+    widest = draw(st.integers(1, k))
+    rows = [generator.sample(range(k), generator.randint(1, widest)) for _ in range(3 * k)]
+    return k, rows
+
+
+def rows_until_full_rank(k, rows):
+    basis = {}
+    for count, row in enumerate(rows, 1):
+        vector = sum(1 << member for member in row)
+        while vector and vector.bit_length() in basis:
+            vector ^= basis[vector.bit_length()]
+        if vector:
+            basis[vector.bit_length()] = vector
+        if len(basis) == k:
+            return count, k
+    return len(rows), len(basis)
+
+
+def decode(solver, rows, source, size):
+    payloads = bytearray(len(rows) * size)
+    twin_rows.encode(pack_rows(rows), source, size, payloads, size)
+    return solver.solve([memoryview(payloads)[: solver.received * size]], size, size)
+
+
+def test_the_generator_is_splitmix64():
+    # The algorithm's published first outputs for seed 0 begin e220a839, 6e789e6a and 06c45d18.
+    assert list(islice(twin_graph.random_words(0), 3)) == [0xE220A839, 0x6E789E6A, 0x06C45D18]
+
+
+@given(
+    k=st.integers(1, 70),
+    table=st.dictionaries(st.integers(1, 80), st.integers(1, 1 << 28), min_size=1, max_size=6),
+    tournament=st.sampled_from([1, 2, 3, 5, 8, 64]),
+    memory=st.booleans(),
+    seed=st.integers(0, 2**64 - 1),
+    indices=st.lists(st.integers(0, 90), max_size=12),
+)
+def test_neighbours_match_the_twin(k, table, tournament, memory, seed, indices):
+    degrees = sorted(table)
+    arguments = (
+        k,
+        words(degrees),
+        words(accumulate(map(table.get, degrees))),
+        tournament,
+        memory,
+        seed,
+    )
+    rows = native.Graph(*arguments).rows(words(indices))
+    assert rows == twin_graph.Graph(*arguments).rows(words(indices))
+    assert len(unpack_rows(rows, k)) == len(indices)
+
+
+def test_counters_are_replayed_through_loss_reordering_and_repeats():
+    everything = unpack_rows(H.graph(300, 9).rows(words(range(400))), 300)
+    receiver = H.graph(300, 9)
+    for index in (399, 3, 250, 250, 0):
+        assert unpack_rows(receiver.rows(words([index])), 300) == [everything[index]]
+
+
+def test_a_tournament_evens_out_the_connections():
+    def spread(tournament):
+        recipe = Recipe((3,), (1,), tournament)
+        members = [
+            m
+            for row in unpack_rows(recipe.graph(500, 1).rows(words(range(1000))), 500)
+            for m in row
+        ]
+        counts = [members.count(source) for source in range(500)]
+        return max(counts) - min(counts)
+
+    assert spread(5) <= 4 < 10 <= spread(1)
+
+
+@pytest.mark.parametrize("width", [1, 16, 32, 64])
+def test_every_vector_width_matches_the_twin_at_awkward_lengths(width):
+    generator = random.Random(width)
+    rows = H.graph(20, 1).rows(words(range(12)))
+    for size in [*range(1, 140), 255, 257, 511, 512, 513, 577, 1023, 1025, 1442]:
+        source, stride = generator.randbytes(20 * size), size + 3
+        ours, expected = bytearray(b"\xaa" * 12 * stride), bytearray(b"\xaa" * 12 * stride)
+        native.encode(rows, source, size, ours, stride, width)
+        twin_rows.encode(rows, source, size, expected, stride)
+        assert ours == expected
+
+
+@SOLVERS
+@given(matrices())
+def test_inactivation_finishes_exactly_when_gaussian_elimination_does(solver_type, matrix):
+    k, rows = matrix
+    count, rank = rows_until_full_rank(k, rows)
+    solver = solver_type(k, Method.INACTIVATION)
+    assert solver.add(pack_rows(rows)) == count
+    assert (solver.deficit == 0) == (rank == k)
+    assert solver.deficit <= k - rank
+    if rank == k:
+        source = random.Random(k).randbytes(k * 5)
+        assert decode(solver, rows, source, 5) == source
+
+
+@settings(max_examples=200)
+@given(matrices(), st.sampled_from([Method.PEEL, Method.PATTERN, Method.SUBSET]))
+def test_iterative_decoders_are_right_and_match_the_twin(matrix, method):
+    k, rows = matrix
+    ours, twin, peeling = (
+        native.Solver(k, method),
+        twin_solver.Solver(k, method),
+        native.Solver(k, 0),
+    )
+    for solver in (ours, twin, peeling):
+        solver.add(pack_rows(rows))
+    # The subset rule's reach depends on the order of its merges; the others' does not.
+    if method is not Method.SUBSET:
+        assert (ours.received, ours.recovered) == (twin.received, twin.recovered)
+    source = random.Random(k).randbytes(k * 70)
+    for solver in (ours, twin):
+        assert solver.recovered >= peeling.recovered
+        assert solver.deficit or decode(solver, rows, source, 70) == source
+
+
+@SOLVERS
+def test_each_method_gets_further_than_the_one_before(solver_type):
+    def recovered(rows):
+        solvers = [solver_type(5, method) for method in Method]
+        for solver in solvers:
+            solver.add(pack_rows(rows))
+        return [solver.recovered for solver in solvers]
+
+    assert recovered([[0, 1], [0, 1, 2]]) == [0, 1, 1, 0]
+    assert recovered([[0, 1], [0, 1, 2, 3], [2, 3, 4]]) == [0, 0, 1, 0]
+    assert recovered([[0, 1, 2], [1, 2, 3], [2, 3, 4], [3, 4, 0], [4, 0, 1]]) == [0, 0, 0, 5]
+
+
+def test_the_default_code_keeps_to_its_operation_counts():
+    recipe, xors, inactivated = load_code().recipe(1000), 0, 0
+    for seed in range(30):
+        solver = native.Solver(1000, Method.INACTIVATION)
+        solver.add(recipe.graph(1000, seed).rows(words(n for n in range(1300) if n % 10)))
+        xors, inactivated = xors + solver.xors(), inactivated + solver.inactivated
+    assert xors / 30 < 16_000
+    assert inactivated / 30 < 100
+
+
+def test_tables_are_compacted_without_moving_the_mean():
+    full = load_code("rsd").recipe(1000)
+    compact = full.compact(96)
+    assert len(full.degrees) > 96 == len(compact.degrees)
+    assert compact.weights[:20] == full.weights[:20]
+    assert compact.mean_degree == pytest.approx(full.mean_degree, rel=1e-4)
+
+
+@pytest.mark.parametrize("holes", [1, 7, 60, 240])
+def test_patch_symbols_fill_any_number_of_holes_with_few_to_spare(holes):
+    spare = 0
+    for run in range(10):
+        generator = random.Random(run)
+        solver = native.Solver(1000, Method.INACTIVATION)
+        solver.add(Series(H, 1000, 0).rows(words(generator.sample(range(1000), 1000 - holes))))
+        while solver.deficit:
+            count = solver.deficit + 2
+            seed = patch_seed(generator, count)
+            assert series_length(1000, seed) >= count
+            solver.add(Series(H, 1000, seed).rows(words(range(count))))
+        spare += solver.received - 1000
+    assert spare < 40
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda: native.Solver(0, 0),
+        lambda: native.Solver(4, 9),
+        lambda: native.Solver(4, 0).add(words([1, 4])),
+        lambda: native.Solver(4, 0).add(words([2, 1, 1])),
+        lambda: native.Solver(4, 0).add(words([3, 1])),
+        lambda: native.Solver(4, 0).add(words([0])),
+        lambda: native.Solver(4, 0).add(b"abc"),
+        lambda: native.Solver(4, 0).solve([], 1, 1),
+        lambda: native.Graph(4, words([0]), words([1]), 1, False, 0),
+        lambda: native.Graph(4, words([1, 2]), words([5, 5]), 1, False, 0),
+        lambda: native.Graph(4, words([1]), words([1]), 1, False, 0).rows(words([2**31])),
+        lambda: native.encode(words([1, 0]), b"abcd", 4, bytearray(3), 4),
+        lambda: native.encode(words([1, 1]), b"abcd", 4, bytearray(4), 4),
+    ],
+)
+def test_the_kernels_check_every_length_and_index(misuse):
+    with pytest.raises(ValueError, match=r"\w"):
+        misuse()
