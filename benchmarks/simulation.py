@@ -17,7 +17,7 @@ RUNS = 10_000
 
 def timed(code: str, runs: int, twin: bool) -> tuple[float, float]:
     """Seconds, and the mean overhead."""
-    command = [sys.executable, "-m", "fountainnet.cli.main", "design", "simulate", "--json"]
+    command = [sys.executable, "-m", "fountainnet", "design", "simulate", "--json"]
     command += ["--code", code, "--k", "1000", "--decoder", "peel", "--runs", str(runs)]
     environment = os.environ | {"FNET_PURE_PYTHON": str(int(twin))}
     start = time.perf_counter()
@@ -29,7 +29,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--code", default="rsd")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--twin-runs", type=int, default=364, help="the twin is too slow for all")
+    parser.add_argument("--twin-runs", type=int, default=182, help="the twin is too slow for all")
     arguments = parser.parse_args()
 
     repeats = [timed(arguments.code, RUNS, twin=False) for _ in range(arguments.repeats)]

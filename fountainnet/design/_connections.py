@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import ceil, exp, log, sqrt
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polytrim, polyval
+from numpy.polynomial.polynomial import polytrim, polyval
 
 from fountainnet._errors import UsageError
 from fountainnet.codes.recipe import Recipe
@@ -92,6 +92,6 @@ class AndOrTree:
 
 
 def _by_edge(nodes: Floats, x: Floats) -> Floats:
-    derivative = np.asarray(polyder(nodes), float)
+    derivative = (nodes * np.arange(len(nodes)))[1:]
     powers = np.asarray(x)[..., None] ** np.arange(len(derivative))
     return np.asarray((powers * derivative).sum(axis=-1) / max(derivative.sum(), 1e-300))

@@ -6,6 +6,7 @@ a binomial transition that depends on its size. Letting the number of sources be
 every step one convolution; conditioning on there being exactly k then gives the same answer.
 """
 
+from functools import lru_cache
 from math import ceil, exp, log
 
 import numpy as np
@@ -31,7 +32,7 @@ def failure_probability(code: Code, k: int, overhead: float, *, recover: float =
 def log_outcomes(recipe: Recipe, k: int, overhead: float, recover: float) -> tuple[float, float]:
     """The logarithms of the chances of failure and of success, each precise when it is tiny."""
     steps = max(1, ceil(recover * k - 1e-9))
-    hazards = overhead * k * release_rates(degree_shares(recipe, k))[:steps]
+    hazards = overhead * k * _release_rates(recipe, k)[:steps]
     waiting = k * np.exp(-np.cumsum(hazards))  # the mean number not yet released
     released = -np.expm1(-hazards) * np.append(k, waiting[:-1])
     step = np.arange(steps)
@@ -60,6 +61,11 @@ def log_outcomes(recipe: Recipe, k: int, overhead: float, recover: float) -> tup
         float(np.logaddexp.reduce(failures)) - log_exactly_k,
         float(np.logaddexp.reduce(successes)) - log_exactly_k,
     )
+
+
+@lru_cache(maxsize=1)  # a sweep over overheads asks for the same again
+def _release_rates(recipe: Recipe, k: int) -> Floats:
+    return release_rates(degree_shares(recipe, k))
 
 
 def _spread(mean: Floats) -> Floats:

@@ -53,7 +53,7 @@ class TableSpace:
             require("scipy")
             from scipy.optimize import brentq
 
-            tilt = brentq(lambda t: self._shares(logs, t) @ self.tags - mean, -1000, 1000)
+            tilt = brentq(lambda t: float(self._shares(logs, t) @ self.tags) - mean, -1000, 1000)
         rounded = self._shares(logs, tilt).round(_PLACES).tolist()
         return {degree: share for degree, share in zip(self.tags, rounded, strict=True) if share}
 

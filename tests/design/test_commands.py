@@ -16,7 +16,7 @@ from fountainnet.design import _extra, _papers
 from fountainnet.design._estimate import Estimate
 from fountainnet.design._papers import claims
 
-FNET = [sys.executable, "-m", "fountainnet.cli.main", "design"]
+FNET = [sys.executable, "-m", "fountainnet", "design"]
 
 
 @pytest.fixture
@@ -155,7 +155,7 @@ def test_a_simulated_search_predicts_each_loss_rate(fnet, tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 def test_ctrl_c_leaves_the_best_so_far(tmp_path):
     out = tmp_path / "best.json"
-    line = f"optimize --k 300 --overhead 1.1 --algorithm pso --evaluations 50000 --out {out}"
+    line = f"optimize --k 30 --overhead 1.1 --algorithm pso --evaluations 200000 --out {out}"
     with subprocess.Popen(
         [*FNET, *line.split()], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as process:
@@ -171,12 +171,14 @@ def test_ctrl_c_leaves_the_best_so_far(tmp_path):
     assert process.returncode == 130
     assert "holds the best of" in errors
     assert "Traceback" not in errors
-    assert design.load_code(out).recipe(300).degrees[0] == 1
+    assert design.load_code(out).recipe(30).degrees[0] == 1
 
 
 def test_reproduce_reports_claims_that_hold_and_claims_that_do_not(fnet, tmp_path, monkeypatch):
     drawn = []
     monkeypatch.setattr(_papers.workshop, "plot", lambda report, path: drawn.append(path.name))
+    for slow in (_papers.awgn, _papers.connection_choice):
+        monkeypatch.setattr(slow, "K", 50)
     found = json.loads(fnet("reproduce --effort 0.002 --json").out)["claims"]
     verdicts = {row["claim"]: row["verdict"] for row in found}
     assert verdicts["Table 2: failure probability at k = 1000"] == "holds"

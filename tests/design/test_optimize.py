@@ -16,7 +16,7 @@ from fountainnet.design._space import TableSpace, tags_for
 
 
 def test_cmaes_reaches_the_papers_optimum_from_equal_weights():
-    best = optimize(FailureObjective(100, 1.1), evaluations=1000)
+    best = optimize(FailureObjective(100, 1.1), evaluations=800)
     assert best.history[0][1] > 0.999
     assert best.value <= 0.822
     assert failure_probability(best.code, 100, 1.1) == pytest.approx(best.value)

@@ -63,9 +63,9 @@ def beats(statement: str, winner: Value, others: Sequence[Value]) -> Claim:
 
 def at_most(statement: str, limit: float, *values: Value) -> Claim:
     holds = every(below(value, limit) for value in values)
-    return Claim(statement, f"below {limit:.3g}", listed(*values), holds)
+    return Claim(statement, f"read as below {limit:.3g}", listed(*values), holds)
 
 
 def at_least(statement: str, limit: float, *values: Value) -> Claim:
     holds = every(below(limit, value) for value in values)
-    return Claim(statement, f"above {limit:.3g}", listed(*values), holds)
+    return Claim(statement, f"read as above {limit:.3g}", listed(*values), holds)

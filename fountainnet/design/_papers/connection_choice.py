@@ -1,6 +1,7 @@
 """Tournament selection. k is 1000 and the decoder peels."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -50,7 +51,9 @@ def ball_bin_model(shop: Workshop) -> Iterator[Claim]:
     for code, loss in ((uniform, 0), (five, 0.3), (pair, 0), (five, 0)):
         recipe = code.recipe(K)
         model = _connections.source_degrees(recipe, K, 1.1, loss)
-        blocks = (Arrivals(recipe, K, loss, random).take(1100) for _ in range(shop.scaled(200)))
+        blocks = (
+            Arrivals(recipe, K, loss, random).take(round(1.1 * K)) for _ in range(shop.scaled(200))
+        )
         counts = np.concatenate([np.bincount(Edges.unpack(b).sources, minlength=K) for b in blocks])
         seen = np.bincount(counts, minlength=len(model))[: len(model)] / len(counts)
         variances.append(_variance(model))
@@ -92,12 +95,9 @@ def erasure_rates(shop: Workshop) -> Iterator[Claim]:
         return found
 
     clean = overhead("bdd", 0)
-    yield equals(
-        "Fig. 6: bdd needs at 50% loss what it needs at none",
-        round(clean.mean, 3),
-        overhead("bdd", 0.5),
-        0.01,
-    )
+    statement = "Fig. 6: bdd needs at 50% loss what it needs at none"
+    flat = equals(statement, round(clean.mean, 3), overhead("bdd", 0.5), 0.01)
+    yield replace(flat, paper_value=f"read as {flat.paper_value}")
     for name in ("cdd1", "cdd2", "cdd3"):
         rivals = [overhead("bdd", 0.2), overhead("sisd", 0.2)]
         statement = f"Fig. 6: mean overhead of {name} at 20% loss, against bdd and sisd"
