@@ -1,6 +1,16 @@
+"""The entry point of the `fnet` command."""
+
+import gc
 import sys
 
-from fountainnet.cli.main import main
+
+def main() -> int:
+    # Loading modules makes no garbage, and collecting meanwhile is a tenth of a command's start-up.
+    gc.disable()
+    from fountainnet.cli.main import dispatch
+
+    return dispatch()
+
 
 if __name__ == "__main__":
     sys.exit(main())

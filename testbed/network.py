@@ -109,6 +109,23 @@ class Network:
             *shaping,
         )
 
+    def delay(self, host, seconds):
+        """Put this delay, each way, between one host and the rest."""
+        self.ip(
+            None,
+            "link add br1 type bridge mcast_snooping 0",
+            f"link set port{host} master br1",
+            *(f"tuntap add tap{n} mode tap" for n in (0, 1)),
+            *(f"link set tap{n} master br{n} txqueuelen 20000 up" for n in (0, 1)),
+            "link set br1 up",
+        )
+        script = os.path.join(os.path.dirname(__file__), "delay.py")
+        relay = self.start(
+            None, sys.executable, script, "tap0", "tap1", seconds, stdout=subprocess.PIPE
+        )
+        with relay.stdout:
+            relay.stdout.readline()
+
     def sent_bytes(self, host):
         """All that a host has put on the wire, Ethernet headers included."""
         return int(self.run(host, "cat", "/sys/class/net/eth0/statistics/tx_bytes"))

@@ -76,7 +76,7 @@ class SendingHost(Host):
         random = Random(world.random.random())
         self.sender = Sender(Terms.of(offer), writer, settings, random, world.now)
         self.reader = Reader(envelope)
-        self.wire_bytes = self.datagrams = self.feedback_bytes = self.feedback_datagrams = 0
+        self.wire_bytes = self.datagrams = self.feedback_datagrams = 0
         self.feedback_times = []
         self.ended_at = None
         self.wake_by(world.now)
@@ -109,7 +109,6 @@ class SendingHost(Host):
         self.wake_by(now if loadable else self.sender.deadline)
 
     def hear(self, batch, host):
-        self.feedback_bytes += len(batch.data)
         self.feedback_datagrams += batch.datagrams
         self.feedback_times.append(self.world.now)
         for packet in self.reader.read(batch) if self.alive else ():
@@ -138,7 +137,7 @@ class ReceivingHost(Host):
         self.shelf = MemoryShelf()
         self.channels = {}
         self.stored = {}
-        self.most_held = self.sent_datagrams = 0
+        self.most_held = self.sent_datagrams = self.sent_bytes = 0
         self._storing = False
 
     @property
@@ -200,6 +199,7 @@ class ReceivingHost(Host):
             self.world.at(now + job[1].k * job[1].symbol_size / self.disk_rate, self._store, *job)
         for batch, (number,) in receiver.transmit(now):
             self.sent_datagrams += 1
+            self.sent_bytes += batch.size
             sender = self.world.senders[number]
             for due, part in self.link_to(sender)[1].carry(self._censored(batch), now):
                 self.world.at(due, sender.hear, part, self)

@@ -46,11 +46,11 @@ def command(
     if file and file.is_dir():
         raise UsageError("the demo takes a single file: `fnet send` takes folders")
     with tempfile.TemporaryDirectory(prefix="fnet-demo-") as folder:
-        source = file or _generate(Path(folder, "demo.bin"), size)
+        source = file or generate(Path(folder, "demo.bin"), size)
         run(_show(source, Path(folder, "out"), faults, SendOptions(rate=rate)))
 
 
-def _generate(path: Path, size: int) -> Path:
+def generate(path: Path, size: int) -> Path:
     generator = random.Random(0)
     with explained("write", str(path)), path.open("wb") as file:
         for start in range(0, size, 1 << 20):

@@ -1,5 +1,6 @@
-"""The entry point: finds the command, and turns every failure into one line and a status."""
+"""Finds the command, and turns every failure into one line and a status."""
 
+import gc
 import logging
 import signal
 import sys
@@ -57,12 +58,14 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def main() -> int:
+def dispatch() -> int:
     arguments = sys.argv[1:] or ["--help"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Loading only the command that was named keeps start-up short.
         app = build_app((arguments[0],) if arguments[0] in COMMANDS else COMMANDS)
+        gc.freeze()  # modules never become garbage, and walking them would stall a socket
+        gc.enable()
         status = app(arguments, prog_name="fnet", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         status = 130

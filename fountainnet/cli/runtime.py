@@ -1,7 +1,6 @@
 """Runs a command's coroutine: the event loop, signals, and the state of the process."""
 
 import asyncio
-import gc
 import logging
 import signal
 from collections.abc import Coroutine
@@ -14,7 +13,7 @@ T = TypeVar("T")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc would hand each block's buffer back to the kernel, only to fault it in again."""
     with suppress(ImportError, OSError, AttributeError):
         import ctypes
@@ -30,8 +29,7 @@ def run(work: Coroutine[Any, Any, T], service: bool = False) -> T | None:
         logging.getLogger("fountainnet").warning(
             "on the slow path: the C extension is not in use (installing it takes a C compiler)"
         )
-    _keep_freed_memory()
-    gc.freeze()  # modules never become garbage, and walking them would stall the socket
+    keep_freed_memory()
     caught: list[int] = []
 
     async def supervised() -> T:

@@ -2,15 +2,17 @@
 
 from array import array
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, repeat
 from operator import attrgetter
 from os import PathLike
 from random import Random
+from struct import Struct
 from typing import NamedTuple
 
 from fountainnet._errors import UsageError
 from fountainnet.codes.block import BlockDecoder, BlockEncoder, Chunk
 from fountainnet.codes.catalog import load_code
+from fountainnet.codes.kernels import allocate
 from fountainnet.codes.method import Method
 from fountainnet.codes.series import coded_seed, series_length
 
@@ -60,12 +62,10 @@ class Encoder:
             if not encoder.left:
                 encoder.begin(coded_seed(self._random))
             first, step = encoder.index, min(count - len(symbols), encoder.left)
-            out = memoryview(bytearray(step * size))
+            out = memoryview(allocate(step * size))
             encoder.write(step, out, size)
-            symbols += [
-                Symbol(encoder.seed, first + n, out[n * size : (n + 1) * size].tobytes())
-                for n in range(step)
-            ]
+            payloads = Struct(f"{size}s" * step).unpack(out)
+            symbols += map(Symbol, repeat(encoder.seed), range(first, first + step), payloads)
         return symbols
 
 

@@ -15,9 +15,7 @@ from fountainnet.net.sockets import pack_sockaddr, unpack_sockaddr
 from fountainnet.protocol.batch import Batch
 
 _UDP_GRO, _IP_PKTINFO, _SO_TIMESTAMPNS = 104, 8, 35
-_SCRATCH_BYTES = 64 * (65536 + 1536)  # only the pages that get used take memory
-# A datagram that waits in the socket for longer is queueing for us, which the sender should see.
-_OWN_DELAY = 0.008
+_ENOUGH_BUFFER = 2 << 20
 
 _packed = lru_cache(maxsize=4096)(pack_sockaddr)
 _unpacked = lru_cache(maxsize=4096)(unpack_sockaddr)
@@ -25,10 +23,11 @@ _per_thread = threading.local()
 
 
 class BatchedIO:
-    def __init__(self, sock: socket.socket, offload: bool) -> None:
+    def __init__(self, sock: socket.socket, offload: bool, deep: bool) -> None:
         self._descriptor, self._family, self._offload = sock.fileno(), int(sock.family), offload
         if not hasattr(_per_thread, "scratch"):
-            _per_thread.scratch = mmap.mmap(-1, _SCRATCH_BYTES, mmap.MAP_PRIVATE)
+            # Only the pages that get used take memory.
+            _per_thread.scratch = mmap.mmap(-1, _native.SCRATCH_BYTES, mmap.MAP_PRIVATE)
         self._scratch = _per_thread.scratch
         options = [(socket.SOL_SOCKET, _SO_TIMESTAMPNS)]
         if offload:
@@ -40,15 +39,30 @@ class BatchedIO:
         for level, option in options:
             with suppress(OSError):
                 sock.setsockopt(level, option, 1)
+        # The kernel's figure covers its own overhead too.
+        self.buffer = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+        self._drain = None
+        if deep and self.buffer < _ENOUGH_BUFFER:
+            with suppress(OSError):
+                self._drain, self.buffer = _native.Drain(self._descriptor), 2 * _ENOUGH_BUFFER
 
-    def receive(self) -> list[Arrival]:
-        messages = _native.receive(self._descriptor, self._scratch)
+    def fileno(self) -> int:
+        return self._drain.fileno() if self._drain else self._descriptor
+
+    def close(self) -> None:
+        if self._drain:
+            self._drain.close()
+
+    def receive(self, excused: float) -> list[Arrival]:
+        """A wait in the socket beyond `excused` seconds is a queue, which the sender should see."""
+        drain = self._drain
+        messages = drain.take() if drain else _native.receive(self._descriptor, self._scratch)
         now, wall = time.monotonic(), time.time()
         arrivals = []
         for data, size, source, local, stamped in messages:
             if not data:
                 continue
-            peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), _OWN_DELAY)
+            peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), excused)
             view, whole = memoryview(data), len(data) // size * size
             arrivals.append(Arrival(Batch(view[:whole], size), peer, when))
             if whole < len(data):  # a shorter datagram can be the tail of a merged batch

@@ -16,7 +16,7 @@ from fountainnet.protocol.batch import Batch
 
 _READ_TURN = 0.002  # seconds of reading before timers get a turn
 _MOST_BACKLOG = 4 << 20
-_LONGEST_NAP = 0.004
+_EXCUSED_WAITS = 0.008, 0.1  # the least and the most, for a buffer that is under a quarter full
 
 
 class Alarm:
@@ -55,25 +55,24 @@ class Endpoint:
         sock: socket.socket,
         on_arrivals: Callable[[list[Arrival]], None],
         offload: bool = True,
-        naps: bool = False,
+        deep: bool = False,
     ) -> None:
-        """With `naps`, a steady flow is read every few milliseconds, in larger batches."""
+        """`deep` asks for a large buffer, even where the system allows only a small one."""
         self._socket, self._on_arrivals = sock, on_arrivals
         self.address = Peer.from_socket(sock.getsockname())
         if native("net") and os.environ.get("FNET_PORTABLE_SOCKETS", "0") in ("", "0"):
             from fountainnet.net.batched import BatchedIO
 
-            self._io: BatchedIO | PortableIO = BatchedIO(sock, offload)
+            self._io: BatchedIO | PortableIO = BatchedIO(sock, offload, deep)
         else:
-            self._io, naps = PortableIO(sock), False  # with no timestamps a nap looks like a queue
+            self._io = PortableIO(sock)
         self.sent_bytes = 0
         self.error: OSError | None = None  # why the last send failed, if it did
         self.too_large = False  # a datagram did not fit the path; for the owner to clear
         self._backlog: deque[tuple[Batch, Peer]] = deque()
         self._backlog_bytes = 0
         self._retry, self._nap = Alarm(self._flush), Alarm(self._read)
-        # The kernel's figure covers its own overhead too, and a nap must leave room for a burst.
-        self._nap_bytes = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) / 10 if naps else 0
+        self.longest_nap = 0.0  # between reads of a steady flow, for fewer and larger batches
         self._flow = 0.0  # bytes a second
         self._read_at = time.monotonic()
         self._loop = asyncio.get_running_loop()
@@ -96,6 +95,7 @@ class Endpoint:
         self._closed = True
         self._retry.cancel()
         self._nap.cancel()
+        self._io.close()
         self._socket.close()
 
     def _flush(self) -> None:
@@ -119,16 +119,18 @@ class Endpoint:
 
     def _watch(self, watching: bool) -> None:
         if watching and not self._watching:
-            self._loop.add_reader(self._socket.fileno(), self._read)
+            self._loop.add_reader(self._io.fileno(), self._read)
         elif self._watching and not watching:
-            self._loop.remove_reader(self._socket.fileno())
+            self._loop.remove_reader(self._io.fileno())
         self._watching = watching
 
     def _read(self) -> None:
         began, total, drained = time.monotonic(), 0, False
+        least, most = _EXCUSED_WAITS
+        excused = min(max(self._io.buffer / 4 / max(self._flow, 1), least), most)
         while not drained and not self._closed and time.monotonic() - began < _READ_TURN:
             try:
-                arrivals = self._io.receive()
+                arrivals = self._io.receive(excused)
             except OSError:
                 break
             if arrivals:
@@ -137,15 +139,14 @@ class Endpoint:
             total += size
             # Reading on after a small batch would chase the flow a few datagrams at a time.
             drained = size < 65536 and len(arrivals) < 16
-        if self._nap_bytes and not self._closed:
-            self._consider_napping(total, drained)
-
-    def _consider_napping(self, total: int, drained: bool) -> None:
         now = time.monotonic()
         elapsed, self._read_at = now - self._read_at, now
         self._flow += (total - self._flow * elapsed) / max(elapsed, 0.01)
-        nap = min(_LONGEST_NAP, self._nap_bytes / max(self._flow, 1))
-        napping = drained and total > 0 and nap >= 0.001 and self._flow > 1e6
+        if self._closed:
+            return
+        # Leave room in the buffer for a burst, and nap only if several datagrams would gather.
+        nap = min(self.longest_nap, self._io.buffer / 5 / max(self._flow, 1))
+        napping = drained and total > 0 and nap >= 0.001 and nap * self._flow > 3000
         self._watch(not napping)
         if napping:
             self._nap.set(now + int(nap * 1000) / 1000)

@@ -31,6 +31,7 @@ from fountainnet.protocol.terms import Terms
 from fountainnet.protocol.wire import Packet, Writer
 
 _BLOCKS_PER_JOB = 4
+_NAPS = 0.004, 0.07
 
 
 class Intake:
@@ -48,6 +49,7 @@ class Intake:
         self._rejected_before: dict[Port, int] = {}
         self._alarm = Alarm(self._turn)
         self._changed = asyncio.Event()
+        self._awaited: Callable[[], bool] = bool
         self._crash: Exception | None = None
         self._sink: Sink | None = None
         self._manifest_parts: dict[int, bytes] = {}
@@ -205,15 +207,17 @@ class Intake:
         self._alarm.set(0.0)
 
     async def _until(self, condition: Callable[[], bool], failing: bool = True) -> None:
-        while True:
-            if self._crash:
-                raise self._crash
-            if failing and self.receiver.state == State.FAILED:
-                raise TransferError(self.receiver.error)
-            if condition():
-                return
+        def failed() -> bool:
+            return failing and self.receiver.state == State.FAILED
+
+        self._awaited = lambda: bool(self._crash) or failed() or condition()
+        while not self._awaited():
             self._changed.clear()
             await self._changed.wait()
+        if self._crash:
+            raise self._crash
+        if failed():
+            raise TransferError(self.receiver.error)
 
     def _send(self, datagrams: list[tuple[Batch, Address]]) -> None:
         for batch, address in datagrams:
@@ -226,19 +230,28 @@ class Intake:
             self._alarm.set(self.receiver.deadline)
         except Exception as error:  # a callback's exception would only be logged
             self._crash = error
-        self._changed.set()
+        if self._awaited():
+            self._changed.set()
 
     async def _watch(self) -> None:
         try:
             while True:
-                await asyncio.sleep(PROGRESS_PERIOD)
+                await asyncio.sleep(2 * PROGRESS_PERIOD)
                 if self._sink and self._sink.activity != self._activity:
                     self._activity = self._sink.activity
                     self._assembly.work += 1
+                self._adjust_naps()
                 self._report_progress()
         except Exception as error:
             self._crash = error
             self._changed.set()
+
+    def _adjust_naps(self) -> None:
+        """A receiver that is seldom asked to report need not wake often either."""
+        interval = min(link.interval for link in self.receiver.links.values())
+        least, most = _NAPS
+        for port in self._ports.values():
+            port.longest_nap = min(max(0.7 * interval, least), most)
 
     def _report_progress(self) -> None:
         if self._inbox.progress and self.started:

@@ -43,9 +43,9 @@ class Port(Endpoint):
         key: Key | None,
         on_packet: Callable[[Packet, Peer, float], None],
         offload: bool = True,
-        naps: bool = False,
+        deep: bool = False,
     ) -> None:
-        super().__init__(sock, self._open, offload, naps)
+        super().__init__(sock, self._open, offload, deep)
         self._on_packet = on_packet
         self.envelope = new_envelope(key)  # for answers that belong to no transfer
         self.reader = Reader(self.envelope)

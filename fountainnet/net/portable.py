@@ -18,10 +18,19 @@ class Arrival(NamedTuple):
 
 
 class PortableIO:
+    buffer = 0  # none to count on: with no timestamps, a wait in it would look like a queue
+
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
 
-    def receive(self) -> list[Arrival]:
+    def fileno(self) -> int:
+        """Readable when there is something to receive."""
+        return self._socket.fileno()
+
+    def close(self) -> None:
+        """The socket is its owner's to close."""
+
+    def receive(self, excused: float) -> list[Arrival]:
         """Some of what is waiting, or nothing."""
         datagrams = []
         for _ in range(_MOST_PER_READ):

@@ -41,7 +41,7 @@ class Proxy:
             Channel(faults, f"{seed} forward"),
             Channel(faults, f"{seed} back"),
         )
-        self._front = Endpoint(open_listener(listen, inward), self._from_clients)
+        self._front = Endpoint(open_listener(listen, inward), self._from_clients, deep=True)
         self.address = listen._replace(port=self._front.address.port)
         self._clients: dict[Peer, Endpoint] = {}  # the least recently heard first
         self._in_flight: list[tuple[float, int, Batch, Endpoint, Peer]] = []

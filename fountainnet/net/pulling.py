@@ -39,7 +39,7 @@ class _Server:
         interface = choose_interface(options.interface, peer)
         self.datagram_size = options.datagram_size or usual_datagram(peer, interface)
         sock = open_towards(peer, interface, buffer=options.socket_buffer)
-        self.port = Port(sock, options.key, self._hear, options.offload, naps=True)
+        self.port = Port(sock, options.key, self._hear, options.offload, deep=True)
         self.joined: int | None = None  # the session that is part of the transfer
         self.error: str | None = None  # why it is left out
         self.heard_at = self.preparing_at = float("-inf")

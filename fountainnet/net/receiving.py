@@ -45,7 +45,7 @@ class _Reception:
         self._inbox, self._keep = inbox, keep
         self._allowed = AddressFilter(options.allow)
         sock = open_listener(place, interface, sources, options.socket_buffer)
-        self.port = Port(sock, options.key, self._hear, options.offload, naps=True)
+        self.port = Port(sock, options.key, self._hear, options.offload, deep=True)
         self.place, self.interface = place._replace(port=self.port.address.port), interface
         self.finished: asyncio.Queue[asyncio.Task[ReceiveResult]] = asyncio.Queue()
         self.running: dict[asyncio.Task[ReceiveResult], Intake] = {}

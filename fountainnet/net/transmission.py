@@ -112,7 +112,9 @@ class Transmission:
         if self._ended.done():
             return
         try:
-            self._route.deliver(self.sender.transmit(time.monotonic(), self._route.backlogged))
+            began = time.monotonic()
+            self._route.deliver(self.sender.transmit(began, self._route.backlogged))
+            self.sender.delivered(began, time.monotonic())
             if self.sender.to_load() is not None:
                 self._wanted.set()
         except Exception as error:  # a callback's exception would only be logged

@@ -1,6 +1,8 @@
 """A thread for one transfer's disk work, so that a slow disk never stops the protocol."""
 
 import asyncio
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -37,6 +39,9 @@ class Worker:
         return None
 
     def _work(self) -> None:
+        if sys.platform == "linux":  # where it is per thread: datagrams cannot wait, and disks can
+            with suppress(OSError):
+                os.nice(5)
         while item := self._jobs.get():
             future, job = item
             if future.set_running_or_notify_cancel():

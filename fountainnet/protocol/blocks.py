@@ -76,7 +76,9 @@ class Draft:
     """Room for a block's bytes, to be filled in place and packed without a copy."""
 
     def __init__(self, length: int) -> None:
-        self._buffer = bytearray(packed_size(length))
+        # Spare capacity, so that padding it to whole symbols does not move it.
+        self._buffer = bytearray(packed_size(length) + PAGE)
+        del self._buffer[-PAGE:]
         self.payload = memoryview(self._buffer)[_header_size(length) :]
 
     def pack(self, number: int, end: bool = False) -> bytearray:

@@ -78,6 +78,10 @@ class Demand:
                 margin = _IDLE_MARGIN if spare else _TOP_UP_MARGIN
                 enough = landed + member.symbols_for(need + _CODE_OVERHEAD, margin)
                 block.target = max(block.target, enough)
+                block.top_ups += 1
+                # A source that loss has left in no symbol is found sooner by dense ones.
+                if self._plain and block.top_ups > 1 and need <= _CODE_OVERHEAD:
+                    block.plain = all(each.report.plain for each in self._group.active)
         for number in member.needs:
             if number >= self.kept_from and self._may_open(number):
                 self._loading.add(number)

@@ -26,10 +26,13 @@ class Governor:
         self.rate = cap or _FASTEST_START * datagram_size  # bytes a second
         self.leader: Member | None = None
         self._changed_at = 0  # the first sequence number sent at this rate
+        self._started_at = 1 << 62
+        self._overruled_at = 0  # when a receiver last took the lead by asking for less
+        self._leapt_at = -inf
         self._confirmed = 0  # bytes
 
     def start(self, members: list[Member], sequence: int) -> None:
-        self._changed_at = sequence
+        self._started_at = self._changed_at = sequence
         if self._cap == inf:
             round_trip = max((member.path.round_trip for member in members), default=0)
             pace = _START_PER_ROUND_TRIP / max(round_trip, 1e-6)
@@ -54,12 +57,21 @@ class Governor:
         self._confirmed = max(self._confirmed, sample.departure.sent)
         leading = member is self.leader
         interval = self.leader_interval if leading else self.interval(receivers)
-        since = self._changed_at if leading else 0
+        since = max(self._started_at, self._changed_at if leading else 0)
         round = member.path.observe(sample, since, patience=0.3 + 12 * interval)
         if round is None:
             return
         rate, congested = member.advisor.advise(round, self.rate, self._size, leading)
-        if leading or (congested and rate < self.rate):
+        # Many may report the same queue, and one cut is to answer them all.
+        if leading or (congested and rate < self.rate and round.first >= self._overruled_at):
+            self._overruled_at = self._overruled_at if leading else sequence
+            if receivers > 1 and rate > 1.25 * self.rate:
+                # Give the others a chance to object to one large step before the next.
+                if sample.departure.time < self._leapt_at + min(
+                    4 * self.interval(receivers) + 0.05, 0.3
+                ):
+                    return
+                self._leapt_at = sample.departure.time
             rate = max(min(rate, self._cap), min(_SLOWEST * self._size, self._cap))
             if abs(rate - self.rate) > 0.005 * self.rate:
                 self._changed_at = sequence

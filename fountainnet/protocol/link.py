@@ -36,10 +36,10 @@ class Link:
         self._seen = 0  # bit n: the datagram _WINDOW - 1 - n before the newest
         self._disorder = 0.0
         self._leading = False
-        self._interval = _clamp(terms.offer.interval)
+        self.interval = _clamp(terms.offer.interval)
         self._reported_at = now
         # First reports are spread over the interval, so that a large group does not answer at once.
-        self._due = now + 0.001 + random.random() * (self._interval if self._interval > 0.02 else 0)
+        self._due = now + 0.001 + random.random() * (self.interval if self.interval > 0.02 else 0)
         self._reports_left = 1
         self.insistent = True  # joining and ending wait on one report, so it is repeated
 
@@ -78,9 +78,9 @@ class Link:
     def follow(self, poll: Poll, receiver: int) -> None:
         self._leading = poll.leader == receiver
         interval = _clamp(poll.leader_interval if self._leading else poll.interval)
-        if interval < self._interval / 2:
+        if interval < self.interval / 2:
             self._due = min(self._due, self.heard_at + self._random.random() * interval)
-        self._interval = interval
+        self.interval = interval
         self.round_trip = poll.round_trip / 1e6
         if receiver in poll.welcomed and not self.welcomed:
             self.welcomed, self.insistent = True, False
@@ -97,7 +97,7 @@ class Link:
         self._disorder *= 0.5 ** ((now - self._reported_at) / _DISORDER_HALF_LIFE)
         disorder = round(self._disorder) if now - self.symbols_at < 0.05 else 0
         self._reported_at, self._reports_left = now, max(0, self._reports_left - 1)
-        self._due = now + self._interval * self._random.uniform(0.8, 1.2)
+        self._due = now + self.interval * self._random.uniform(0.8, 1.2)
         return report._replace(
             newest=self._newest & SEQUENCE_MASK,
             arrived=round(self._newest_at * 1e6) & SEQUENCE_MASK,

@@ -21,9 +21,9 @@ class OutgoingBlock:
         del self._packed[self.size :]
         self.k = -(-self.size // largest)
         self._encoder = BlockEncoder(self._packed, -(-self.size // self.k), self._recipe)
-        self.sent = self.target = 0
+        self.sent = self.target = self.top_ups = 0
         self.plain = False  # source symbols and patches, instead of the code's own
-        self._series_until = 0
+        self._series_until, self._series_is_plain = 0, False
         self._sequences: list[int] = []  # of each burst's first symbol
         self._totals: list[int] = [0]  # `sent` before each burst, and after the last
 
@@ -40,7 +40,7 @@ class OutgoingBlock:
         return min(self._totals[burst] + within, self._totals[burst + 1])
 
     def write(self, most: int, writer: Writer, random: Random) -> Batch:
-        if self.sent >= self._series_until:
+        if self.sent >= self._series_until or self.plain != self._series_is_plain:
             self._begin_series(random)
         count = min(most, self.owed, self._series_until - self.sent)
         self._sequences.append(writer.sequence)
@@ -57,4 +57,4 @@ class OutgoingBlock:
             self._encoder.begin(patch_seed(random, self.owed))
         # A patch series is as dense as its own length calls for, so the next top-up gets another.
         length = min(self.owed, self._encoder.left) if self.plain else self._encoder.left
-        self._series_until = self.sent + length
+        self._series_until, self._series_is_plain = self.sent + length, self.plain

@@ -3,8 +3,9 @@
 from bisect import bisect_right
 from typing import NamedTuple
 
-_BURST = 0.001  # event loops keep time in whole milliseconds
-_CATCH_UP = 0.005  # how late a timer may be without costing rate
+_BURST = 0.002  # event loops keep time in whole milliseconds, and each turn has a cost
+# How late a timer may be without costing rate: a burst that most queues take, within these times.
+_CATCH_UP_DATAGRAMS, _CATCH_UP = 48, (0.005, 0.02)
 _LOG_SECONDS = 10.0
 
 
@@ -13,16 +14,19 @@ class Pacer:
 
     def __init__(self, now: float) -> None:
         self._paid_until = now
+        self._catch_up = 0.0
 
     def allowance(self, rate: float, size: int, now: float) -> int:
         """How many datagrams of `size` may go now."""
-        self._paid_until = max(self._paid_until, now - _CATCH_UP)
+        least, most = _CATCH_UP
+        self._catch_up = min(max(_CATCH_UP_DATAGRAMS * size / rate, least), most)
+        self._paid_until = max(self._paid_until, now - self._catch_up)
         if now < self._paid_until:
             return 0
         return max(1, int((now + _BURST - self._paid_until) * rate / size))
 
     def spend(self, rate: float, size: int, now: float) -> None:
-        self._paid_until = max(self._paid_until, now - _CATCH_UP) + size / rate
+        self._paid_until = max(self._paid_until, now - self._catch_up) + size / rate
 
     def defer(self, now: float) -> None:
         self._paid_until = max(self._paid_until, now + _BURST)
@@ -36,6 +40,7 @@ class Departure(NamedTuple):
     time: float
     sent: int  # bytes so far, this datagram included
     idle: float  # seconds so far with nothing to send
+    slack: float = 0.0  # it may have left up to this much later
 
 
 class SendLog:
@@ -53,10 +58,18 @@ class SendLog:
         if half > 1024 and self._batches[half][2].time < now - _LOG_SECONDS:
             del self._firsts[:half], self._batches[:half]
 
+    def finish_turn(self, began: float, now: float) -> None:
+        """What was recorded at `began` has only now all been handed to the network."""
+        place = len(self._batches) - 1
+        while place >= 0 and self._batches[place][2].time == began:
+            count, size, departure = self._batches[place]
+            self._batches[place] = count, size, departure._replace(slack=now - began)
+            place -= 1
+
     def find(self, sequence: int) -> Departure | None:
         place = bisect_right(self._firsts, sequence) - 1
         if place < 0:
             return None
-        count, size, (time, before, idle) = self._batches[place]
-        within = sequence - self._firsts[place]
-        return Departure(time, before + (within + 1) * size, idle) if within < count else None
+        count, size, (time, before, idle, slack) = self._batches[place]
+        passed = sequence - self._firsts[place] + 1
+        return Departure(time, before + passed * size, idle, slack) if passed <= count else None

@@ -23,13 +23,19 @@ class Sample(NamedTuple):
     round_trip: float
     departure: Departure
 
+    @property
+    def least_round_trip(self) -> float:
+        return self.round_trip - self.departure.slack
+
 
 class Round(NamedTuple):
     """The path over a stretch of datagrams."""
 
+    first: int  # sequence number
     datagrams: int
     loss: float
     carried: float  # bytes a second at the receiver, lost datagrams counted as though they came
+    offered: float  # bytes a second at the sender
     queue: float  # seconds, as it stood towards the end
     peak_queue: float
     idle: bool  # the sender often had nothing to send, so this says little about capacity
@@ -78,14 +84,16 @@ class Path:
         if seconds < max(_MIN_ROUND, self.base_round_trip / 3) or not (enough or overdue):
             return None
         recent = self._samples[len(self._samples) // 2 :]
-        longest = max(each.round_trip for each in self._samples)
+        longest = max(each.least_round_trip for each in self._samples)
         self._samples = [sample]
+        size = sample.departure.sent - start.departure.sent
         return Round(
+            start.sequence,
             datagrams,
             _loss_between(start, sample),
-            (sample.departure.sent - start.departure.sent)
-            / max(sample.arrived - start.arrived, seconds / 4),
-            min(each.round_trip for each in recent) - self.base_round_trip,
+            size / max(sample.arrived - start.arrived, seconds / 4),
+            size / seconds,
+            max(0.0, min(each.least_round_trip for each in recent) - self.base_round_trip),
             longest - self.base_round_trip,
             sample.departure.idle - start.departure.idle > 0.3 * seconds,
         )

@@ -164,6 +164,10 @@ class Sender:
         outbox, self._outbox = self._outbox, []
         return outbox
 
+    def delivered(self, began: float, now: float) -> None:
+        """The datagrams of transmit(began) are out. Time spent on them here is not the path's."""
+        self._log.finish_turn(began, now)
+
     def _symbol_room(self) -> int:
         return symbol_room(self._writer.envelope, self.datagram_size)
 
@@ -199,7 +203,9 @@ class Sender:
                 microseconds(governor.leader_interval),
                 microseconds(leader.path.round_trip if leader else 0),
             )
-            period = max(_POLL_PERIOD, self._say(self.group.answer(poll), now))
+            period = max(
+                _POLL_PERIOD, 2 * self._interval(), self._say(self.group.answer(poll), now)
+            )
             if self._idle_since is not None:
                 # With no symbols flowing, only a poll shows that the last ones were lost.
                 period = max(governor.leader_interval, (now - self._idle_since - 1) / 32)

@@ -4,6 +4,7 @@ from array import array
 from typing import NamedTuple
 
 from fountainnet.codes.block import BlockEncoder, Chunk
+from fountainnet.codes.kernels import allocate
 from fountainnet.codes.series import series_length
 from fountainnet.protocol import messages
 from fountainnet.protocol.batch import Batch
@@ -74,7 +75,7 @@ class Writer:
     def symbols(self, block: int, encoder: BlockEncoder, count: int) -> Batch:
         start = self.envelope.head + SYMBOL_HEADER.size
         size = start + encoder.symbol_size + self.envelope.tail
-        data = memoryview(bytearray(count * size))
+        data = memoryview(allocate(count * size))
         fields = self.session, self._take(count), block, encoder.k, encoder.seed, encoder.index
         stamp(data, size, self.envelope.head, SYMBOL_HEADER.pack(SYMBOL_KIND, *fields))
         encoder.write(count, data[start:], size)

@@ -127,8 +127,9 @@ def test_inactivation_finishes_exactly_when_gaussian_elimination_does(solver_typ
     assert (solver.deficit == 0) == (rank == k)
     assert solver.deficit <= k - rank
     if rank == k:
-        source = random.Random(k).randbytes(k * 5)
-        assert decode(solver, rows, source, 5) == source
+        for size in (5, 70, 1442):  # the last strip overlaps the one before
+            source = random.Random(k).randbytes(k * size)
+            assert decode(solver, rows, source, size) == source
 
 
 @settings(max_examples=200)

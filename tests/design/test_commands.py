@@ -10,7 +10,7 @@ from contextlib import nullcontext
 import pytest
 
 from fountainnet import design
-from fountainnet.cli.main import main
+from fountainnet.cli.main import dispatch
 from fountainnet.codes.catalog import CODES
 from fountainnet.design import _extra, _papers
 from fountainnet.design._estimate import Estimate
@@ -28,7 +28,7 @@ def fnet(monkeypatch, capsys, tmp_path):
 
     def run(line, status=0):
         monkeypatch.setattr(sys, "argv", ["fnet", "design", *line.split()])
-        found, printed = main(), capsys.readouterr()
+        found, printed = dispatch(), capsys.readouterr()
         assert found == status, printed.err
         return printed
 

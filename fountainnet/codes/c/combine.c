@@ -2,7 +2,7 @@
  *
  * The whole program runs on one strip of every symbol before the next strip, so that a block larger
  * than the cache is worked on in pieces that fit it, and each sum stays in registers. The last strip
- * overlaps the one before; that is harmless because a program never writes to its inputs. */
+ * overlaps the one before; that is harmless because each strip recomputes whatever it overwrites. */
 #include <string.h>
 
 #include "kernels.h"
@@ -70,7 +70,11 @@ size_t combine_widest(void) {
     return 16;
 }
 
-void combine(const Program *program, size_t vector_width) {
+void combine(const Program *whole, size_t vector_width) {
+    /* Source symbols are only copied, and nothing is read twice: strips would not help. */
+    Program rest = *whole, *program = &rest;
+    for (; rest.final && rest.rows[0] == 1; rest.rows += 2, rest.count--, rest.final--)
+        memmove(*rest.targets++, rest.operands[rest.rows[1]], rest.size);
     size_t width = combine_widest();
     if (width > vector_width) width = vector_width;
     if (width > program->size) width = program->size;

@@ -25,15 +25,14 @@ static uint32_t draw_degree(const Graph *graph, uint64_t *random) {
 
 static inline uint32_t hold_tournament(const uint32_t *connections, uint32_t k, uint32_t size,
                                        uint64_t *random) {
-    uint32_t winner = draw(random, k), fewest = connections[winner];
-    for (uint32_t round = 1; round < size; round++) {
-        uint32_t candidate = draw(random, k), count = connections[candidate];
-        /* A mask, because a branch here is mispredicted a third of the time. */
-        uint32_t better = -(uint32_t)(count < fewest);
-        winner ^= (winner ^ candidate) & better;
-        fewest ^= (fewest ^ count) & better;
+    /* The least of (connections, round, candidate) as one number, which takes no branch. */
+    uint64_t best = UINT64_MAX;
+    for (uint32_t round = 0; round < size; round++) {
+        uint32_t candidate = draw(random, k);
+        uint64_t entry = (uint64_t)connections[candidate] << 32 | round * MAX_K | candidate;
+        best = entry < best ? entry : best;
     }
-    return winner;
+    return best % MAX_K;
 }
 
 static uint32_t best_connected(Graph *graph) {
@@ -58,8 +57,9 @@ bool graph_start(Graph *graph) {
     return graph->connections && graph->last_symbol && graph->sent_alone;
 }
 
-bool graph_extend(Graph *graph, size_t symbols) {
-    const uint32_t k = graph->k, size = graph->tournament;
+__attribute__((always_inline)) static inline bool extend(Graph *graph, size_t symbols,
+                                                         const uint32_t size) {
+    const uint32_t k = graph->k;
     uint32_t *connections = graph->connections, *last_symbol = graph->last_symbol;
     while (graph->starts.length < symbols) {
         uint64_t random = graph->random;
@@ -88,6 +88,16 @@ bool graph_extend(Graph *graph, size_t symbols) {
         graph->random = random;
     }
     return true;
+}
+
+bool graph_extend(Graph *graph, size_t symbols) {
+    /* The usual sizes are compiled with their loops unrolled. */
+    switch (graph->tournament) {
+        case 1: return extend(graph, symbols, 1);
+        case 3: return extend(graph, symbols, 3);
+        case 5: return extend(graph, symbols, 5);
+        default: return extend(graph, symbols, graph->tournament);
+    }
 }
 
 void graph_free(Graph *graph) {

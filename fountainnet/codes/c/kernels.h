@@ -11,6 +11,7 @@
 #include <stdlib.h>
 
 #define MAX_K (1u << 20)
+#define MAX_TOURNAMENT 64
 #define MAX_WORDS (1u << 28)
 #define NONE UINT32_MAX
 
@@ -60,6 +61,7 @@ typedef struct {
     uint8_t *const *targets;
     const uint8_t *const *operands;
     size_t size;
+    size_t final; /* how many of the first rows have targets that no later row writes again */
 } Program;
 
 size_t combine_widest(void);

@@ -73,7 +73,8 @@ static PyObject *graph_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUS
     unsigned long long seed;
     if (!PyArg_ParseTuple(args, "iOOipK", &k, &degrees, &bounds, &tournament, &memory, &seed))
         return NULL;
-    if (k < 1 || k > (int)MAX_K || tournament < 1) return refuse("k or tournament out of range");
+    if (k < 1 || k > (int)MAX_K || tournament < 1 || tournament > MAX_TOURNAMENT)
+        return refuse("k or tournament out of range");
     GraphObject *self = (GraphObject *)PyType_GenericAlloc(type, 0);
     if (!self) return NULL;
     Graph *graph = &self->graph;
@@ -189,7 +190,7 @@ static bool run_plan(const Solver *solver, const Py_buffer *chunks, size_t chunk
         targets = point_at(targets, temporaries, plan.temporaries, size);
         for (size_t i = 0; i < plan.targets.length; i++) targets[i] = slots[plan.targets.at[i]];
         Program program = {plan.rows.at, plan.targets.length, targets,
-                           (const uint8_t *const *)slots, size};
+                           (const uint8_t *const *)slots, size, solver->recovered};
         combine(&program, SIZE_MAX);
     }
     free(slots);
@@ -266,7 +267,7 @@ static PyObject *encode_rows(const Words *rows, const Py_buffer *source, Py_ssiz
     if (!slots) return PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
     point_at(point_at(slots, source->buf, k, size), out->buf, count, stride);
-    Program program = {rows->at, count, slots + k, (const uint8_t *const *)slots, size};
+    Program program = {rows->at, count, slots + k, (const uint8_t *const *)slots, size, count};
     combine(&program, (size_t)width);
     Py_END_ALLOW_THREADS
     free(slots);
@@ -285,6 +286,12 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *args) {
     PyBuffer_Release(&source);
     PyBuffer_Release(&out);
     return result;
+}
+
+static PyObject *allocate(PyObject *Py_UNUSED(module), PyObject *argument) {
+    Py_ssize_t size = PyLong_AsSsize_t(argument);
+    if (size < 0) return PyErr_Occurred() ? NULL : refuse("negative size");
+    return PyByteArray_FromStringAndSize(NULL, size);
 }
 
 static PyMethodDef graph_methods[] = {{"rows", graph_rows, METH_O, NULL}, {0}};
@@ -310,7 +317,8 @@ static PyType_Slot solver_slots[] = {{Py_tp_new, solver_new},
 static PyType_Spec solver_spec = {"fountainnet.codes._native.Solver", sizeof(SolverObject), 0,
                                   Py_TPFLAGS_DEFAULT, solver_slots};
 
-static PyMethodDef functions[] = {{"encode", encode, METH_VARARGS, NULL}, {0}};
+static PyMethodDef functions[] = {
+    {"encode", encode, METH_VARARGS, NULL}, {"allocate", allocate, METH_O, NULL}, {0}};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = functions};
 
 static int add_type(PyObject *module, PyType_Spec *spec) {

@@ -33,6 +33,11 @@ def unpack_rows(packed: "ReadableBuffer", k: int) -> list[list[int]]:
     return rows
 
 
+def allocate(size: int) -> bytearray:
+    """A buffer of which the caller must write every byte: in C it is not cleared."""
+    return bytearray(size)
+
+
 def encode(
     rows: "ReadableBuffer",
     source: bytes | bytearray | memoryview,
