@@ -18,7 +18,7 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/lint-imports
 
 fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang
-	fuzz/run $(BIN)/python $(or $(SECONDS),600)
+	fuzz/run $(BIN)/python $(or $(FUZZ_SECONDS),600)
 
 bench: $(VENV)/.installed-bench  ## needs root; CASES=... runs only some
 	benchmarks/install-peers

@@ -1,8 +1,8 @@
 import os
 import random
-import socket
 import time
 from contextlib import ExitStack
+from itertools import count
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +14,7 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+_ports = count(20_000)
 
 
 @pytest.fixture(autouse=True)
@@ -53,14 +54,9 @@ def out(tmp_path):
 
 @pytest.fixture
 def free_address():
-    """On a loopback address of this process's own, so that no other test can take the port."""
+    """A loopback address of this process's own, and a port that the system never hands out."""
     pid = os.getpid()
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind((f"127.9.{pid >> 8 & 255}.{pid % 250 + 1}", 0))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
-        return "{}:{}".format(*probe.getsockname())
+    return f"127.9.{pid >> 8 & 255}.{pid % 250 + 1}:{next(_ports)}"
 
 
 @pytest.fixture
@@ -80,4 +76,4 @@ def hosts():
     if reason := network.unavailable():
         pytest.skip(reason)
     with ExitStack() as stack:
-        yield lambda count, **options: stack.enter_context(network.Network(count, **options))
+        yield lambda size, **options: stack.enter_context(network.Network(size, **options))

@@ -38,7 +38,6 @@ def series_length(k: int, seed: int) -> int:
 
 class Series:
     def __init__(self, recipe: Recipe, k: int, seed: int) -> None:
-        self.seed = seed
         self.length = series_length(k, seed)
         kind = seed >> _KIND_SHIFT
         if 0 < kind < _FIRST_CODED_KIND:

@@ -17,6 +17,7 @@ from fountainnet._units import format_size
 from fountainnet.files.faults import Stopped, explained
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import FILE, Manifest
+from fountainnet.files.names import BadName, join_name
 from fountainnet.files.placement import Place, exists_error, find_places, move_in
 from fountainnet.files.staging import Staging, staging_names
 from fountainnet.files.tree import TreeWriter, block_hash
@@ -103,13 +104,10 @@ class Folder(NamedTuple):
     def may_hold(self, title: bytes) -> bool:
         """Whether some of a transfer might be here already, so that its data should wait."""
         try:
-            out = os.open(self.path, os.O_RDONLY)
-        except OSError:
+            taken = os.path.lexists(os.path.join(os.fsencode(self.path), join_name(b"", title)))
+            return taken or bool(staging_names(self.path))
+        except (OSError, BadName):
             return False
-        try:
-            return bool(staging_names(out)) or title in map(os.fsencode, os.listdir(out))
-        finally:
-            os.close(out)
 
 
 class TreeSink:

@@ -27,7 +27,7 @@ _CHUNK = 4096 * HASH_SIZE
 _TREE, _JOURNAL = b"tree", b"journal"
 
 
-def staging_names(out: int) -> list[bytes]:
+def staging_names(out: int | str) -> list[bytes]:
     names = (os.fsencode(name) for name in os.listdir(out) if name.startswith(".fnet-"))
     return sorted(filter(STAGING_NAME.fullmatch, names))
 

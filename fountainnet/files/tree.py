@@ -1,5 +1,6 @@
 """A manifest's files under one folder: reading them back, writing blocks, and setting metadata."""
 
+import errno
 import os
 import stat
 from contextlib import suppress
@@ -34,8 +35,9 @@ def set_metadata(entry: Entry, where: int, mode: int | None = None) -> None:
     try:
         os.chmod(where, entry.mode if mode is None else mode)
         os.utime(where, ns=(entry.mtime, entry.mtime))
-    except (PermissionError, NotImplementedError):
-        pass
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
 
 
 def sync(folder: int, paths: list[bytes]) -> None:
@@ -89,13 +91,14 @@ class TreeWriter:
 
     def finish(self) -> None:
         """Give everything its size, mode and time, and make it durable."""
-        for number, entry in reversed(list(enumerate(self.manifest.entries))):
+        entries = self.manifest.entries
+        for entry, finished in zip(reversed(entries), reversed(self._finished), strict=True):
             try:
-                if not self._finished[number]:
+                if not finished:
                     self._finish_entry(entry)
             except OSError as error:
                 raise disk_error("write", entry.path, error) from None
-        sync(self._folder, [entry.path for entry in self.manifest.entries if entry.kind != SYMLINK])
+        sync(self._folder, [entry.path for entry in entries if entry.kind != SYMLINK])
 
     def _make_folder(self, path: bytes) -> None:
         try:

@@ -65,10 +65,14 @@ class Intake:
         return self.receiver.terms.offer.title
 
     @property
+    def assembling(self) -> bool:
+        return self.receiver.state < State.DONE and bool(self._assembly.unstored)
+
+    @property
     def is_replaceable(self) -> bool:
         """Bytes that have gone down a pipe cannot be taken back."""
         untouched = isinstance(self._inbox.out, Folder) or self._sink is None
-        return untouched and self.receiver.state < State.DONE and bool(self._assembly.unstored)
+        return untouched and self.assembling
 
     def connect(self, terms: Terms, session: int, port: Port, peer: Peer, now: float) -> None:
         self.receiver.connect(
@@ -152,6 +156,7 @@ class Intake:
         if blake3(listing).digest() != terms.offer.manifest_hash:
             raise TransferError("the list of files is not the one that was offered")
         manifest = Manifest.unpack(listing)
+        del listing
         piped = terms.layout.data_size is None
         if manifest.size != (terms.layout.data_size or 0) or (
             piped and [entry.kind for entry in manifest.entries] != [FILE]

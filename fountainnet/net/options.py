@@ -8,6 +8,7 @@ from os import PathLike
 from fountainnet._errors import UsageError
 from fountainnet.codes.method import Method
 from fountainnet.files.keys import Key
+from fountainnet.net.sockets import DEFAULT_BUFFER
 from fountainnet.protocol import limits
 
 DEFAULT_TIMEOUT = 30.0
@@ -92,6 +93,11 @@ class SendOptions(_SendingOptions):
             )
 
 
+def allows_plain(options: "SendOptions | ServeOptions") -> bool:
+    """Whoever names a code wants to see that code, and not source symbols in its place."""
+    return options.code == "default" and options.tournament is None
+
+
 def is_one_way(options: SendOptions) -> bool:
     return options.one_way or options.repeat or options.rounds is not None
 
@@ -119,7 +125,7 @@ class ReceiveOptions(_Options):
     allow: Sequence[str] = ()  # address ranges
     max_size: int | None = None
     no_key: bool = False  # keep receiving beyond loopback although there is no key
-    socket_buffer: int = 4 << 20
+    socket_buffer: int = DEFAULT_BUFFER
     state_dir: str | PathLike[str] | None = None  # for the record that stops replays
 
     def __post_init__(self) -> None:

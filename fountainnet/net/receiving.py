@@ -82,6 +82,11 @@ class _Reception:
             self.port.reader.rejected += len(oldest.chunk.indices)
 
     def _consider(self, packet: Control, offer: Offer, peer: Peer, now: float) -> None:
+        if not self._keep and any(
+            each.title == offer.title and each.started and not each.assembling
+            for each in self.running.values()
+        ):
+            return  # a sender that restarted just too late goes on offering, for our own rerun
         if packet.session not in self._over:
             try:
                 self._admit(packet, offer, peer, now)
@@ -158,6 +163,8 @@ class _Reception:
                 await asyncio.wait([task], timeout=0.05)
                 if time.monotonic() - asked_at > 5 * _RESTART_SILENCE:
                     break
+        if not self._keep and self._delivered:
+            newcomer.fail(_BUSY, linger=False)  # this receiver is about to exit, and may be rerun
         if not self._keep and (self._delivered or any(i.started for i in self.running.values())):
             raise TransferError(_BUSY)
 

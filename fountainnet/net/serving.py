@@ -16,7 +16,7 @@ from fountainnet.files.scan import PathLike, find_roots, scan, select_roots
 from fountainnet.files.source import TreeSource
 from fountainnet.net.addresses import AddressFilter, Peer, resolve
 from fountainnet.net.interfaces import choose_interface
-from fountainnet.net.options import DEFAULT_TIMEOUT, ServeOptions
+from fountainnet.net.options import DEFAULT_TIMEOUT, ServeOptions, allows_plain
 from fountainnet.net.port import Port, new_envelope, require_key
 from fountainnet.net.results import ProgressCallback, SendResult
 from fountainnet.net.sockets import largest_datagram, open_listener
@@ -194,7 +194,7 @@ class _Server:
             datagram_size=size,
             rate=options.rate and options.rate / 8,
             timeout=self._timeout,
-            plain=options.code == "default" and options.tournament is None,
+            plain=allows_plain(options),
             memory=options.memory,
         )
         terms = make_terms(source, self._code, symbol_size, content=content)

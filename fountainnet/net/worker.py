@@ -34,9 +34,14 @@ class Worker:
         self.stop.set()
         outcome = self.run(last_job) if last_job else None
         self._jobs.put(None)
-        with suppress(TimeoutError):
-            return await asyncio.wait_for(asyncio.shield(outcome), _PATIENCE) if outcome else None
-        return None
+        if outcome is None:
+            return None
+        try:
+            await asyncio.wait([outcome], timeout=_PATIENCE)
+        except asyncio.CancelledError:  # cleaning up is what a cancelled caller wants too
+            await asyncio.wait([outcome], timeout=_PATIENCE)
+            raise
+        return outcome.result() if outcome.done() else None
 
     def _work(self) -> None:
         if sys.platform == "linux":  # where it is per thread: datagrams cannot wait, and disks can

@@ -83,7 +83,9 @@ class Demand:
                 if self._plain and block.top_ups > 1 and need <= _CODE_OVERHEAD:
                     block.plain = all(each.report.plain for each in self._group.active)
         for number in member.needs:
-            if number >= self.kept_from and self._may_open(number):
+            # A pipe is read in order. Of a file, another server may have begun any block.
+            readable = self.kept_from <= number < self._frontier or not self._piped
+            if readable and self._may_open(number):
                 self._loading.add(number)
         if self.blocker in (member, None):
             self._worth_looking |= bool(member.wanted)

@@ -206,7 +206,7 @@ async def test_several_senders_at_once_and_a_failure_among_them(make_file, out, 
 
     sends = [send(path, free_address, SendOptions(rate=5e6)) for path in paths]
     outcomes = await asyncio.gather(*sends, take(), return_exceptions=True)
-    assert [isinstance(outcome, Exception) for outcome in outcomes] == [True] + [False] * 4
+    assert [outcome for outcome in outcomes if isinstance(outcome, Exception)] == outcomes[:1]
     assert sorted(bool(result.error) for result in results) == [False, False, False, True]
     assert all((out / path.name).read_bytes() == path.read_bytes() for path in paths[1:])
 
