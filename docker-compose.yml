@@ -39,12 +39,14 @@ services:
   multicast-server:
     <<: *role
     profiles: [multicast]
-    command: send --to 239.90.0.1:9000 --receivers ${CLIENTS:-3} --wait 60 --rate ${RATE:-50M}
+    networks: [group]
+    command: send --to [ff15::90]:9000 --receivers ${CLIENTS:-3} --wait 60 --rate ${RATE:-50M}
     depends_on: [multicast-client]
   multicast-client:
     <<: *role
     profiles: [multicast]
-    command: receive-group 239.90.0.1:9000
+    networks: [group]
+    command: receive-group [ff15::90]:9000
     deploy:
       replicas: ${CLIENTS:-3}
 
@@ -95,3 +97,10 @@ services:
 networks:
   demo:
     internal: true
+  # IPv6, because Docker's rules for an internal network can drop IPv4 multicast.
+  group:
+    internal: true
+    enable_ipv6: true
+    ipam:
+      config:
+        - subnet: fd00:f0e7::/64
