@@ -87,6 +87,8 @@ class _Meter:
         samples, self.seen_at = self._samples, time.monotonic()
         if samples and progress.bytes < samples[-1][1]:
             samples.clear()  # a new round, or a receiver that joined late
+        if progress.loss is None and not progress.bytes and not samples:
+            return "waiting"
         samples.append((progress.seconds, progress.bytes))
         while (
             len(samples) > 2
