@@ -95,7 +95,11 @@ def codec(report):
 
 
 def thousand(report):
-    """Symbols are cut to 32 bytes and counted as full ones, so a block still has a thousand."""
+    """Symbols are cut to 32 bytes and counted as full ones, so a block still has a thousand.
+
+    The coarse tick saves time, but holds the sender well under its rate. Reports follow the rate
+    that it intends, so feedback is a larger share here than on a real link.
+    """
     datagrams, size, headers = 100 * MB // 1442, 62, 42
     world = World(datagrams * 32, tick=0.02)
     sender = world.add_sender(
@@ -120,4 +124,4 @@ def thousand(report):
         busiest,
     ]
     header = ["Verified", "Simulated s", "Wire bytes per byte", "Feedback", "Most reports in 0.1 s"]
-    report.table("100 MB to 1,000 simulated receivers, 10% loss, 96 Mbit/s", header, [row])
+    report.table("100 MB to 1,000 simulated receivers, 10% loss", header, [row])
