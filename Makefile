@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/*)
+SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
 
 .PHONY: demo test lint fuzz bench docker-demo dist clean
 
@@ -31,7 +31,7 @@ dist: $(VENV)/.installed-build
 	$(BIN)/python -m build
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info fountainnet/*/*.so
+	rm -rf $(VENV) build dist *.egg-info fountainnet/*/*.so fountainnet/*/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

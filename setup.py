@@ -7,10 +7,11 @@ from setuptools import Extension, setup
 
 
 def extension(package: str) -> Extension:
+    folder = f"fountainnet/{package.replace('.', '/')}/c"
     return Extension(
         f"fountainnet.{package}._native",
-        sources=sorted(glob(f"fountainnet/{package}/c/*.c")),
-        depends=sorted(glob(f"fountainnet/{package}/c/*.h")),
+        sources=sorted(glob(f"{folder}/*.c")),
+        depends=sorted(glob(f"{folder}/*.h")),
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         extra_compile_args=["-O3", "-Wall", "-Wextra", "-fvisibility=hidden"],
         py_limited_api=True,
@@ -18,7 +19,7 @@ def extension(package: str) -> Extension:
     )
 
 
-packages = ["codes", "protocol"] + (["net"] if sys.platform == "linux" else [])
+packages = ["codes", "protocol.wire"] + (["net"] if sys.platform == "linux" else [])
 setup(
     ext_modules=[extension(package) for package in packages],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

@@ -14,8 +14,8 @@ from fountainnet.codes.catalog import load_code
 from fountainnet.codes.kernels import allocate
 from fountainnet.codes.method import Method
 from fountainnet.codes.series import coded_seed
-from fountainnet.protocol.batch import Batch
-from fountainnet.protocol.channel import Faults
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
 K, SIZE, SENT, KEPT = 1000, 1280, 1135, 1021  # 10% loss, and enough to spare for any decoder

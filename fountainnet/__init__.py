@@ -12,10 +12,10 @@ from fountainnet._version import VERSION as __version__
 if TYPE_CHECKING:
     from fountainnet.codes.codec import Decoder, Encoder, Symbol
     from fountainnet.files.keys import Key
-    from fountainnet.net.options import ReceiveOptions, SendOptions, ServeOptions
-    from fountainnet.net.pulling import pull
-    from fountainnet.net.receiving import receive, receive_each
-    from fountainnet.net.results import (
+    from fountainnet.transfer.options import ReceiveOptions, SendOptions, ServeOptions
+    from fountainnet.transfer.pulling import pull
+    from fountainnet.transfer.receiving import receive, receive_each
+    from fountainnet.transfer.results import (
         Progress,
         ReceiveError,
         ReceiveResult,
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
         SendError,
         SendResult,
     )
-    from fountainnet.net.sending import send
-    from fountainnet.net.serving import serve
+    from fountainnet.transfer.sending import send
+    from fountainnet.transfer.serving import serve
 
 __all__ = [
     "Decoder",
@@ -55,12 +55,12 @@ __all__ = [
 _HOMES = (
     "codes.codec",
     "files.keys",
-    "net.options",
-    "net.results",
-    "net.sending",
-    "net.receiving",
-    "net.pulling",
-    "net.serving",
+    "transfer.options",
+    "transfer.results",
+    "transfer.sending",
+    "transfer.receiving",
+    "transfer.pulling",
+    "transfer.serving",
 )
 
 if not TYPE_CHECKING:

@@ -18,15 +18,15 @@ with atheris.instrument_imports(include=["fountainnet"]):
     from fountainnet.files.keys import Key
     from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
     from fountainnet.files.sink import Folder, TreeSink
-    from fountainnet.protocol import _native as framing
-    from fountainnet.protocol import blocks, framing_twin, messages
-    from fountainnet.protocol.batch import Batch
-    from fountainnet.protocol.envelope import PlainEnvelope
-    from fountainnet.protocol.headers import CONTROL_HEADER, SYMBOL_HEADER
-    from fountainnet.protocol.receiver import Receiver, ReceiverSettings
-    from fountainnet.protocol.sender import Sender, SenderSettings
-    from fountainnet.protocol.terms import Terms
-    from fountainnet.protocol.wire import Control, Reader, Writer
+    from fountainnet.protocol.receiving.receiver import Receiver, ReceiverSettings
+    from fountainnet.protocol.sending.sender import Sender, SenderSettings
+    from fountainnet.protocol.wire import _native as framing
+    from fountainnet.protocol.wire import blocks, framing_twin, messages
+    from fountainnet.protocol.wire.batch import Batch
+    from fountainnet.protocol.wire.envelope import PlainEnvelope
+    from fountainnet.protocol.wire.headers import CONTROL_HEADER, SYMBOL_HEADER
+    from fountainnet.protocol.wire.packets import Control, Reader, Writer
+    from fountainnet.protocol.wire.terms import Terms
 
 ENVELOPE = PlainEnvelope()
 OFFER = messages.Offer(b"f", 40, bytes(32), 3000, 1024, (1, 2, 5), (1, 5, 2), 3, False, 0)

@@ -9,14 +9,14 @@ from random import Random
 from blake3 import blake3
 
 from fountainnet.codes.catalog import load_code
-from fountainnet.protocol import blocks, limits
-from fountainnet.protocol.channel import Channel, Faults
-from fountainnet.protocol.envelope import PlainEnvelope
-from fountainnet.protocol.messages import Offer, State
-from fountainnet.protocol.receiver import Receiver, ReceiverSettings
-from fountainnet.protocol.sender import Phase, Sender, SenderSettings
-from fountainnet.protocol.terms import Terms
-from fountainnet.protocol.wire import Control, Reader, Writer, symbol_room
+from fountainnet.protocol.receiving.receiver import Receiver, ReceiverSettings
+from fountainnet.protocol.sending.sender import Phase, Sender, SenderSettings
+from fountainnet.protocol.wire import blocks, limits
+from fountainnet.protocol.wire.envelope import PlainEnvelope
+from fountainnet.protocol.wire.messages import Offer, State
+from fountainnet.protocol.wire.packets import Control, Reader, Writer, symbol_room
+from fountainnet.protocol.wire.terms import Terms
+from fountainnet.proxy.channel import Channel, Faults
 
 LISTING = b"a manifest, as far as the protocol cares"
 

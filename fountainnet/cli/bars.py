@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fountainnet._units import format_size
-from fountainnet.net.results import Progress
+from fountainnet.transfer.results import Progress
 
 _REFRESH_PERIOD = 0.2
 

@@ -18,11 +18,11 @@ from fountainnet.cli.parsers import DELAY, SHARE, SIZE
 from fountainnet.cli.runtime import run
 from fountainnet.files.faults import explained
 from fountainnet.net.addresses import Peer, resolve
-from fountainnet.net.options import ReceiveOptions, SendOptions
-from fountainnet.net.proxy import Proxy
-from fountainnet.net.receiving import receive
-from fountainnet.net.sending import send
-from fountainnet.protocol.channel import Faults
+from fountainnet.proxy.channel import Faults
+from fountainnet.proxy.relay import Proxy
+from fountainnet.transfer.options import ReceiveOptions, SendOptions
+from fountainnet.transfer.receiving import receive
+from fountainnet.transfer.sending import send
 
 
 def command(

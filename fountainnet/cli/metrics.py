@@ -3,7 +3,7 @@
 import logging
 
 from fountainnet._errors import TransferError, UsageError
-from fountainnet.net.results import ReceiveResult, SendResult
+from fountainnet.transfer.results import ReceiveResult, SendResult
 
 
 class Metrics(logging.Handler):

@@ -14,7 +14,7 @@ from fountainnet._errors import FountainError
 from fountainnet._text import printable
 from fountainnet._units import format_rate, format_size
 from fountainnet.cli.shared import LogFormat
-from fountainnet.net.results import Progress, ReceiverStatus
+from fountainnet.transfer.results import Progress, ReceiverStatus
 
 if TYPE_CHECKING:
     from fountainnet.cli.bars import Bars

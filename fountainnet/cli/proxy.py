@@ -12,8 +12,8 @@ from fountainnet.cli.parsers import DELAY, RATE, SECONDS, SHARE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import LogFormat
 from fountainnet.net.addresses import resolve
-from fountainnet.net.proxy import Proxy
-from fountainnet.protocol.channel import Faults
+from fountainnet.proxy.channel import Faults
+from fountainnet.proxy.relay import Proxy
 
 
 def command(

@@ -31,12 +31,12 @@ from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import SECURITY, TUNING, LogFormat
 from fountainnet.net.addresses import DEFAULT_PORT
-from fountainnet.net.inbox import Output
-from fountainnet.net.options import ReceiveOptions
-from fountainnet.net.receiving import receive, receive_each
-from fountainnet.net.results import ReceiveResult
 from fountainnet.net.sockets import DEFAULT_BUFFER
-from fountainnet.protocol.limits import DEFAULT_MEMORY
+from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
+from fountainnet.transfer.inbox import Output
+from fountainnet.transfer.options import ReceiveOptions
+from fountainnet.transfer.receiving import receive, receive_each
+from fountainnet.transfer.results import ReceiveResult
 
 
 def command(
@@ -181,7 +181,7 @@ def command(
 
         place = listen or f":{DEFAULT_PORT}"
         if servers:
-            from fountainnet.net.pulling import pull
+            from fountainnet.transfer.pulling import pull
 
             results = _just(
                 pull(expand(servers), output, options, names=names or (), progress=display)

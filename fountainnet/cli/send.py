@@ -26,10 +26,10 @@ from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import TUNING, LogFormat
 from fountainnet.files.faults import explained
-from fountainnet.net.options import SendOptions, is_one_way
-from fountainnet.net.results import SendError, SendResult
-from fountainnet.net.sending import Sendable, send
-from fountainnet.protocol.limits import DEFAULT_MEMORY
+from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
+from fountainnet.transfer.options import SendOptions, is_one_way
+from fountainnet.transfer.results import SendError, SendResult
+from fountainnet.transfer.sending import Sendable, send
 
 GROUP, ONE_WAY = "Groups", "One-way links"
 

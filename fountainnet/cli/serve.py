@@ -21,10 +21,10 @@ from fountainnet.cli.parsers import RATE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import LogFormat
 from fountainnet.net.addresses import DEFAULT_PORT
-from fountainnet.net.options import ServeOptions
-from fountainnet.net.results import SendResult
-from fountainnet.net.serving import serve
-from fountainnet.protocol.limits import DEFAULT_MEMORY
+from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
+from fountainnet.transfer.options import ServeOptions
+from fountainnet.transfer.results import SendResult
+from fountainnet.transfer.serving import serve
 
 
 def command(

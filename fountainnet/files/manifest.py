@@ -12,7 +12,7 @@ from blake3 import blake3
 
 from fountainnet._errors import TransferError
 from fountainnet.files.names import check_target, join_name
-from fountainnet.protocol.limits import MAX_ENTRIES, MAX_MANIFEST
+from fountainnet.protocol.wire.limits import MAX_ENTRIES, MAX_MANIFEST
 
 FILE, FOLDER, SYMLINK = range(3)
 VERSION = 1

@@ -14,7 +14,7 @@ from fountainnet._text import printable
 from fountainnet.files.faults import Stopped, explained
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
 from fountainnet.files.names import join_name, split_path
-from fountainnet.protocol.limits import MAX_ENTRIES
+from fountainnet.protocol.wire.limits import MAX_ENTRIES
 
 log = logging.getLogger("fountainnet")
 PathLike = str | bytes | os.PathLike[str]

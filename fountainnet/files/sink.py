@@ -21,9 +21,9 @@ from fountainnet.files.names import BadName, join_name
 from fountainnet.files.placement import Place, exists_error, find_places, move_in
 from fountainnet.files.staging import Staging, staging_names
 from fountainnet.files.tree import TreeWriter, block_hash
-from fountainnet.protocol.blocks import Block, Ending
 from fountainnet.protocol.ranges import Ranges
-from fountainnet.protocol.terms import Terms
+from fountainnet.protocol.wire.blocks import Block, Ending
+from fountainnet.protocol.wire.terms import Terms
 
 log = logging.getLogger("fountainnet")
 T = TypeVar("T")

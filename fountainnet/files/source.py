@@ -14,8 +14,8 @@ from fountainnet.files.faults import disk_error
 from fountainnet.files.manifest import FILE, Entry, Manifest
 from fountainnet.files.names import join_name
 from fountainnet.files.scan import Scan, stamp
-from fountainnet.protocol.blocks import HASH_SIZE, Draft, Ending, Layout, hash_of, pack
 from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.wire.blocks import HASH_SIZE, Draft, Ending, Layout, hash_of, pack
 
 _TURN = 0.1  # seconds after which read() gives way, so that other blocks can be asked for
 _FLUSH_AFTER = 0.25  # seconds that a slow pipe's bytes wait for company

@@ -18,7 +18,7 @@ from fountainnet._errors import TransferError
 from fountainnet._text import printable
 from fountainnet.files.names import STAGING_NAME
 from fountainnet.files.scan import OPEN_FOLDER
-from fountainnet.protocol.blocks import HASH_SIZE
+from fountainnet.protocol.wire.blocks import HASH_SIZE
 
 JOURNAL_VERSION = 1
 _MAGIC = b"fnet-resume\n"

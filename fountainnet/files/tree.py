@@ -9,7 +9,7 @@ from fountainnet.files.faults import disk_error
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest, Piece
 from fountainnet.files.source import read_into
 from fountainnet.files.staging import remove_tree
-from fountainnet.protocol.blocks import Block, Draft, Layout, hash_of
+from fountainnet.protocol.wire.blocks import Block, Draft, Layout, hash_of
 
 _FEW = 32  # entries that are quicker to sync one by one than with their whole file system
 _WRITE_BACK_FROM = 256 << 10

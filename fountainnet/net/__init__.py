@@ -1,1 +1,1 @@
-"""Sockets, the asyncio drivers behind send(), receive() and serve(), and the proxy."""
+"""Sockets and addresses. It knows nothing of transfers."""

@@ -12,7 +12,7 @@ from fountainnet.net import _native
 from fountainnet.net.addresses import Peer
 from fountainnet.net.portable import Arrival
 from fountainnet.net.sockets import pack_sockaddr, unpack_sockaddr
-from fountainnet.protocol.batch import Batch
+from fountainnet.protocol.wire.batch import Batch
 
 _UDP_GRO, _IP_PKTINFO, _SO_TIMESTAMPNS = 104, 8, 35
 _ENOUGH_BUFFER = 2 << 20

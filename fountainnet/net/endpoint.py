@@ -12,7 +12,7 @@ from math import ceil, inf
 from fountainnet._accelerate import native
 from fountainnet.net.addresses import Peer
 from fountainnet.net.portable import Arrival, PortableIO
-from fountainnet.protocol.batch import Batch
+from fountainnet.protocol.wire.batch import Batch
 
 _READ_TURN = 0.002  # seconds of reading before timers get a turn
 _MOST_BACKLOG = 4 << 20

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from fountainnet.net.addresses import Peer
-from fountainnet.protocol.batch import Batch
+from fountainnet.protocol.wire.batch import Batch
 
 _MOST_PER_READ = 64
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.net.addresses import Peer
 from fountainnet.net.interfaces import Interface
-from fountainnet.protocol.limits import ETHERNET_DATAGRAM, SAFE_DATAGRAM
+from fountainnet.protocol.wire.limits import ETHERNET_DATAGRAM, SAFE_DATAGRAM
 
 LINUX = sys.platform == "linux"
 DEFAULT_BUFFER = 4 << 20

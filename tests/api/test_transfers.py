@@ -26,12 +26,12 @@ from fountainnet import (
     serve,
 )
 from fountainnet.net.addresses import Peer, resolve
-from fountainnet.net.proxy import Proxy
-from fountainnet.protocol.batch import Batch
-from fountainnet.protocol.channel import Faults
-from fountainnet.protocol.envelope import PlainEnvelope
-from fountainnet.protocol.messages import Request
-from fountainnet.protocol.wire import Reader, Writer
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.envelope import PlainEnvelope
+from fountainnet.protocol.wire.messages import Request
+from fountainnet.protocol.wire.packets import Reader, Writer
+from fountainnet.proxy.channel import Faults
+from fountainnet.proxy.relay import Proxy
 from testbed.trees import snapshot
 
 KEY = Key(bytes(range(32)))

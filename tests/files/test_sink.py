@@ -15,12 +15,12 @@ from fountainnet.codes.catalog import load_code
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import Manifest
 from fountainnet.files.scan import find_roots, scan
-from fountainnet.files.shelf import DiskShelf
 from fountainnet.files.sink import Folder, TreeSink
 from fountainnet.files.source import TreeSource
-from fountainnet.net.transmission import make_terms
-from fountainnet.protocol.blocks import pack, unpack
-from fountainnet.protocol.terms import Terms
+from fountainnet.files.spill import SpillFile
+from fountainnet.protocol.wire.blocks import pack, unpack
+from fountainnet.protocol.wire.terms import Terms
+from fountainnet.transfer.transmission import make_terms
 from testbed.trees import snapshot
 
 SPAN = 16384
@@ -251,7 +251,7 @@ def test_an_older_one_way_transfer_cannot_roll_a_file_back(make_file, out, tmp_p
 
 
 def test_the_shelf_gives_back_what_it_was_given_and_has_no_name(tmp_path):
-    shelf, held, generator = DiskShelf(str(tmp_path)), {}, random.Random(0)
+    shelf, held, generator = SpillFile(str(tmp_path)), {}, random.Random(0)
     for _ in range(60):
         block = generator.randrange(6)
         if block in held:

@@ -3,8 +3,8 @@ from itertools import groupby
 import pytest
 
 from fountainnet._errors import UsageError
-from fountainnet.protocol.batch import Batch
-from fountainnet.protocol.channel import Channel, Faults
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.proxy.channel import Channel, Faults
 
 COUNT = 60_000
 NUMBERED = Batch(memoryview(b"".join(n.to_bytes(4) for n in range(COUNT))), 4)

@@ -20,12 +20,12 @@ from fountainnet.codes.series import Series
 from fountainnet.codes.twin.graph import Graph, random_words
 from fountainnet.codes.twin.rows import unpack_rows
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
-from fountainnet.protocol import blocks
-from fountainnet.protocol.batch import Batch
-from fountainnet.protocol.envelope import PlainEnvelope
-from fountainnet.protocol.messages import Close, Offer, Poll, Report, Request, Retry
-from fountainnet.protocol.sealed import SealedEnvelope
-from fountainnet.protocol.wire import Reader, Writer
+from fountainnet.protocol.wire import blocks
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.envelope import PlainEnvelope
+from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, Request, Retry
+from fountainnet.protocol.wire.packets import Reader, Writer
+from fountainnet.protocol.wire.sealed import SealedEnvelope
 
 GOLDEN = json.loads((Path(__file__).parent.parent / "golden.json").read_text())
 SESSION, KEY = 0x0102030405060708, bytes(range(32))

@@ -2,9 +2,9 @@ from collections import Counter
 
 import pytest
 
-from fountainnet.protocol.channel import Faults
-from fountainnet.protocol.messages import State
-from fountainnet.protocol.receiver import ReceiverSettings
+from fountainnet.protocol.receiving.receiver import ReceiverSettings
+from fountainnet.protocol.wire.messages import State
+from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
 SMALL = {"datagram_size": 256, "rate": 4e6}  # the same counts of datagrams for fewer bytes

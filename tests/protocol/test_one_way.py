@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from fountainnet.protocol.channel import Faults
-from fountainnet.protocol.messages import State
-from fountainnet.protocol.receiver import ReceiverSettings
+from fountainnet.protocol.receiving.receiver import ReceiverSettings
+from fountainnet.protocol.wire.messages import State
+from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
 BLOCK = 225_280  # a thousand symbols in 256-byte datagrams

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from fountainnet.protocol.channel import Faults
+from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
 DATA = memoryview(random.Random(0).randbytes(30_000_000))
@@ -59,7 +59,7 @@ def test_a_deep_buffer_is_not_filled():
     sender = world.add_sender()
     world.add_receiver(Faults(delay=0.01, rate=2e7, queue=2), payloads=False)
     world.run(4)
-    assert sender.sender.governor.leader.path.round_trip < 0.02 + 0.06
+    assert sender.sender.congestion.leader.path.round_trip < 0.02 + 0.06
 
 
 @pytest.mark.parametrize(

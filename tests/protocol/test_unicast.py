@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from fountainnet.codes.method import Method
-from fountainnet.protocol.channel import Faults
-from fountainnet.protocol.messages import Close, Offer, Poll, Report, State
-from fountainnet.protocol.receiver import ReceiverSettings
-from fountainnet.protocol.sealed import SealedEnvelope
-from fountainnet.protocol.wire import Control, Symbols
+from fountainnet.protocol.receiving.receiver import ReceiverSettings
+from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, State
+from fountainnet.protocol.wire.packets import Control, Symbols
+from fountainnet.protocol.wire.sealed import SealedEnvelope
+from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
 SPAN = 1_441_792

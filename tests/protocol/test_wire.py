@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from fountainnet._errors import UsageError
 from fountainnet.codes.block import BlockEncoder
 from fountainnet.codes.recipe import Recipe
-from fountainnet.protocol import blocks, framing, framing_twin, limits, messages
-from fountainnet.protocol.batch import Batch
-from fountainnet.protocol.envelope import PlainEnvelope
-from fountainnet.protocol.headers import SYMBOL_HEADER, unwrap
-from fountainnet.protocol.link import Link
-from fountainnet.protocol.messages import Offer, Poll, Report, Request, Retry
 from fountainnet.protocol.ranges import Ranges
-from fountainnet.protocol.sealed import SealedEnvelope
-from fountainnet.protocol.terms import Terms
-from fountainnet.protocol.wire import Reader, Writer
+from fountainnet.protocol.receiving.link import Link
+from fountainnet.protocol.wire import blocks, framing, framing_twin, limits, messages
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.envelope import PlainEnvelope
+from fountainnet.protocol.wire.headers import SYMBOL_HEADER, unwrap
+from fountainnet.protocol.wire.messages import Offer, Poll, Report, Request, Retry
+from fountainnet.protocol.wire.packets import Reader, Writer
+from fountainnet.protocol.wire.sealed import SealedEnvelope
+from fountainnet.protocol.wire.terms import Terms
 
 OFFER = Offer(b"a", 10, bytes(32), 5000, 4096, (1, 2), (1, 9), 3, False, 0)
 ENVELOPES = pytest.mark.parametrize("envelope", [PlainEnvelope(), SealedEnvelope(bytes(32))])

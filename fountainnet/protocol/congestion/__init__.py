@@ -1,0 +1,1 @@
+"""How fast to send: path estimates, the rate controller, and pacing."""

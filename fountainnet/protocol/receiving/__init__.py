@@ -1,0 +1,1 @@
+"""The receiving ends, Listener and Puller, and the Receiver that each runs."""

@@ -1,0 +1,112 @@
+"""A receiver's view of one sender: what has arrived from it, and when to report to it."""
+
+from math import inf
+from random import Random
+
+from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.wire.batch import Address
+from fountainnet.protocol.wire.headers import SEQUENCE_MASK, unwrap
+from fountainnet.protocol.wire.messages import Poll, Report, microseconds
+from fountainnet.protocol.wire.packets import Writer
+from fountainnet.protocol.wire.terms import Terms
+
+_WINDOW = 8192  # datagrams; one that is later than this is taken for a duplicate
+_INTERVALS = 0.002, 10.0  # whatever the sender asks for
+_DISORDER_HALF_LIFE = 1.0
+_REPEATS = 4
+
+
+class Link:
+    def __init__(
+        self, terms: Terms, writer: Writer, address: Address, random: Random, now: float
+    ) -> None:
+        self.terms, self.writer, self.address = terms, writer, address
+        self._random = random
+        self.welcomed = False
+        self.ended = False  # it has closed, or wants to hear no more from us
+        self.error: str | None = None
+        self.largest = self.symbol_size = 0  # the largest offer and symbol so far
+        self.round_trip = 0.0
+        self.heard_at = self.symbols_at = self.began = now
+        self.received = self.duplicates = self.received_bytes = 0
+        self.lease: Ranges | None = None  # with several senders, the blocks asked of this one
+        self._first: int | None = None
+        self._newest = 0
+        self._newest_at = now
+        self._seen = 0  # bit n: the datagram _WINDOW - 1 - n before the newest
+        self._disorder = 0.0
+        self._leading = False
+        self.interval = _clamp(terms.offer.interval)
+        self._reported_at = now
+        # First reports are spread over the interval, so that a large group does not answer at once.
+        self._due = now + 0.001 + random.random() * (self.interval if self.interval > 0.02 else 0)
+        self._reports_left = 1
+        self.insistent = True  # joining and ending wait on one report, so it is repeated
+
+    @property
+    def loss(self) -> float:
+        return 0.0 if self._first is None else 1 - self.received / (self._newest - self._first + 1)
+
+    @property
+    def report_at(self) -> float:
+        """A sender that has gone silent is not reported to."""
+        silent = self.ended or self.terms.one_way or not self._reports_left
+        return inf if silent else self._due
+
+    def arrive(self, sequence: int, mask: int, now: float) -> int:
+        """Note datagrams by their first sequence number and a mask; returns the new ones'."""
+        if self._first is None:
+            self._first = self._newest = sequence
+        first = unwrap(sequence, self._newest)
+        last = first + mask.bit_length() - 1
+        behind = self._newest - first
+        if last > self._newest:
+            self._seen >>= last - self._newest
+            self._newest, self._newest_at = last, now
+        place = _WINDOW - 1 - (self._newest - first)
+        fresh = mask & ~(self._seen >> place) if place >= 0 else 0
+        self.duplicates += mask.bit_count() - fresh.bit_count()
+        if fresh:
+            self._seen |= fresh << place
+            self._first = min(self._first, first)
+            self._disorder = max(self._disorder, behind)
+            self.received += fresh.bit_count()
+            self.heard_at = now
+            self.nudge()
+        return fresh
+
+    def follow(self, poll: Poll, receiver: int) -> None:
+        self._leading = poll.leader == receiver
+        interval = _clamp(poll.leader_interval if self._leading else poll.interval)
+        if interval < self.interval / 2:
+            self._due = min(self._due, self.heard_at + self._random.random() * interval)
+        self.interval = interval
+        self.round_trip = poll.round_trip / 1e6
+        if receiver in poll.welcomed and not self.welcomed:
+            self.welcomed, self.insistent = True, False
+
+    def nudge(self, urgent: bool = False) -> None:
+        """There is something to report."""
+        self._reports_left = _REPEATS if self.insistent else 1
+        if urgent and self._leading:  # the rest of a group would all answer at once
+            self._due = self._reported_at
+
+    def stamp(self, report: Report, now: float) -> Report:
+        """The report with this link's measurements, which is then taken as sent."""
+        # Stragglers are not waited for once the flow has stopped for longer than they could take.
+        self._disorder *= 0.5 ** ((now - self._reported_at) / _DISORDER_HALF_LIFE)
+        disorder = round(self._disorder) if now - self.symbols_at < 0.05 else 0
+        self._reported_at, self._reports_left = now, max(0, self._reports_left - 1)
+        self._due = now + self.interval * self._random.uniform(0.8, 1.2)
+        return report._replace(
+            newest=self._newest & SEQUENCE_MASK,
+            arrived=round(self._newest_at * 1e6) & SEQUENCE_MASK,
+            held=microseconds(now - self._newest_at),
+            received=self.received & SEQUENCE_MASK,
+            disorder=disorder,
+            largest=self.largest,
+        )
+
+
+def _clamp(microseconds: int) -> float:
+    return min(max(microseconds / 1e6, _INTERVALS[0]), _INTERVALS[1])

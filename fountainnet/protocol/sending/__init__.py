@@ -1,0 +1,1 @@
+"""The sending ends, Push and Server, and the Sender that each runs."""

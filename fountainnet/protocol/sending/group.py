@@ -1,0 +1,92 @@
+"""The receivers of one transfer: who has joined, who is owed an answer, and who is given up on."""
+
+from collections.abc import Collection
+from itertools import islice
+
+from fountainnet.protocol.sending.member import Member, Outcome
+from fountainnet.protocol.wire.batch import Address
+from fountainnet.protocol.wire.headers import unwrap
+from fountainnet.protocol.wire.limits import MAX_MEMBERS, MAX_NAMED
+from fountainnet.protocol.wire.messages import Poll, Report, State, clip
+
+
+def answers_to(member: Member, label: str) -> bool:
+    """Whether an entry in a list of expected receivers means this one."""
+    name = member.name.casefold()
+    return label.casefold() in (name, name.partition(".")[0], member.address[0])
+
+
+class Group:
+    def __init__(self) -> None:
+        self.receiving: dict[int, Member] = {}
+        self._by_id: dict[int, Member] = {}
+        self._by_station: dict[tuple[int, str], Member] = {}
+        self._unanswered: dict[Member, None] = {}
+
+    @property
+    def members(self) -> Collection[Member]:
+        """Everyone who joined. A receiver that restarted counts once."""
+        return self._by_station.values()
+
+    @property
+    def active(self) -> list[Member]:
+        return [member for member in self.receiving.values() if not member.quiet]
+
+    @property
+    def owes_answers(self) -> bool:
+        return bool(self._unanswered)
+
+    def hear(self, report: Report, counter: int, address: Address, now: float) -> Member | None:
+        """The member whose report this is, if the report is news and the member still receiving."""
+        member = self._by_id.get(report.receiver) or self._admit(report, address, now)
+        if member is None or unwrap(counter, member.counter) <= member.counter:
+            return None
+        member.counter = unwrap(counter, member.counter)
+        if report.state == State.DONE:
+            self.end(member, Outcome.VERIFIED, None, now)
+        elif report.state == State.FAILED:
+            self.end(member, Outcome.FAILED, report.error or "no reason given", now)
+        if report.name is not None or member.outcome is not Outcome.RECEIVING:
+            self._unanswered[member] = None
+        return self.receiving.get(member.id)
+
+    def end(self, member: Member, outcome: Outcome, error: str | None, now: float) -> None:
+        # A copy that was verified is verified, even if word of it comes late.
+        if self.receiving.pop(member.id, None) or (
+            outcome is Outcome.VERIFIED and member.outcome is Outcome.DROPPED
+        ):
+            member.end(outcome, error, now)
+            self._unanswered[member] = None
+
+    def answer(self, poll: Poll) -> Poll:
+        """The poll, with as many of the answers owed as fit it."""
+        dropped: list[int] = []
+        welcomed, released, reason = [], [], ""
+        for member in list(islice(self._unanswered, MAX_NAMED)):
+            if member.outcome is Outcome.RECEIVING:
+                welcomed.append(member.id)
+            elif member.outcome is not Outcome.DROPPED:
+                released.append(member.id)
+            elif not dropped or member.error == reason:
+                dropped.append(member.id)
+                reason = member.error or ""
+            else:
+                continue
+            del self._unanswered[member]
+        return poll._replace(
+            welcomed=tuple(welcomed),
+            released=tuple(released),
+            dropped=tuple(dropped),
+            reason=clip(reason),
+        )
+
+    def _admit(self, report: Report, address: Address, now: float) -> Member | None:
+        if report.name is None or len(self._by_id) >= MAX_MEMBERS:
+            return None
+        member = Member(report, address, now)
+        if earlier := self._by_station.get(member.station):
+            reason = "another receiver with the same name, address and folder took its place"
+            self.end(earlier, Outcome.DROPPED, reason, now)
+        self._by_id[member.id] = self.receiving[member.id] = member
+        self._by_station[member.station] = member
+        return member

@@ -1,0 +1,85 @@
+"""One receiver, as the sender knows it."""
+
+from enum import StrEnum
+from math import ceil, sqrt
+
+from fountainnet.protocol.congestion.pacing import SendLog
+from fountainnet.protocol.congestion.path import Path, Sample
+from fountainnet.protocol.congestion.rate import RateAdvisor
+from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.wire.batch import Address
+from fountainnet.protocol.wire.headers import unwrap
+from fountainnet.protocol.wire.messages import Report, State
+
+_WORST_LOSS = 0.9  # assumed at most, so that one bad estimate cannot flood the link
+_BUSY_GRACE = 2.0  # seconds for which others wait on a receiver that is checking its disk
+
+
+class Outcome(StrEnum):
+    RECEIVING = "receiving"
+    VERIFIED = "verified"
+    FAILED = "failed"
+    DROPPED = "dropped"
+    ABSENT = "absent"
+
+
+class Member:
+    def __init__(self, report: Report, address: Address, now: float) -> None:
+        self.id = report.receiver
+        self.name = report.name or ""
+        self.station = report.station, address[0]
+        self.address = address
+        self.outcome = Outcome.RECEIVING
+        self.error: str | None = None
+        self.joined_at = self.heard_at = self.progress_at = self.ready_at = now
+        self.ended_at: float | None = None
+        self.quiet = False  # not holding the others back, though not yet given up on
+        self.path = Path()
+        self.advisor = RateAdvisor(self.path)
+        self.report = report
+        self.wanted = Ranges()
+        self.needs: dict[int, int] = {}
+        self.settled = -1  # datagrams up to here have arrived or never will
+        self.counter = -1
+        self._received = self._clock = 0
+
+    def update(self, report: Report, log: SendLog, sent: int, now: float) -> Sample | None:
+        """Take a newer report. `sent` is the sender's next sequence number."""
+        if report.work != self.report.work or report.state == State.BUSY:
+            self.progress_at = now
+        if report.state != State.BUSY:
+            self.ready_at = now
+        self.report, self.heard_at = report, now
+        self.quiet = now - self.ready_at > _BUSY_GRACE
+        self.wanted = Ranges(report.wanted)
+        self.needs = dict(zip(report.needs[::2], report.needs[1::2], strict=True))
+        newest = unwrap(report.newest, sent)
+        self.settled = newest - report.disorder
+        self._received = unwrap(report.received, self._received)
+        self._clock = unwrap(report.arrived, self._clock)
+        departure = log.find(newest)
+        if departure is None:
+            return None
+        round_trip = max(0.0, now - departure.time - report.held / 1e6)
+        return Sample(newest, self._received, self._clock / 1e6, round_trip, departure)
+
+    def end(self, outcome: Outcome, error: str | None, now: float) -> None:
+        self.outcome, self.error, self.ended_at = outcome, error, now
+
+    def need(self, block: int, k: int) -> int:
+        """The symbols that it asks for, and can take, of a block of k."""
+        if block in self.needs:
+            return min(self.needs[block], k)
+        return k if block < self.report.horizon and block in self.wanted else 0
+
+    @property
+    def loss(self) -> float:
+        return min(self.path.loss if self.path.evidence else self.path.overall_loss, _WORST_LOSS)
+
+    def deviation(self, symbols: float) -> float:
+        """How many of this many symbols chance may cost it, as one standard deviation."""
+        return sqrt(self.path.scatter * symbols * self.loss)
+
+    def symbols_for(self, need: int, deviations: float) -> int:
+        """How many to send so that `need` arrive, with a margin."""
+        return ceil((need + deviations * self.deviation(need)) / (1 - self.loss))

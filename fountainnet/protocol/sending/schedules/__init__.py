@@ -1,0 +1,1 @@
+"""Which block gets the next symbols."""

@@ -1,0 +1,1 @@
+"""The bytes on the wire: headers, messages, envelopes, blocks, and their limits."""

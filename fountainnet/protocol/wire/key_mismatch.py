@@ -1,0 +1,66 @@
+"""Tells a key mismatch from noise, so that both ends can say what is wrong.
+
+A hint cannot be authenticated. It only ever changes what an error says, or how soon a peer that has
+never been heard is given up on.
+"""
+
+from fountainnet.protocol.recent import Recent
+from fountainnet.protocol.wire.batch import Address, Batch
+from fountainnet.protocol.wire.envelope import (
+    KEY_HINT_MARK,
+    SEALED_MARK,
+    SEALED_ONE_WAY_MARK,
+    PlainEnvelope,
+)
+from fountainnet.protocol.wire.messages import Offer, Request
+from fountainnet.protocol.wire.packets import Control, Reader
+
+_HINTS = {keyed: bytes([KEY_HINT_MARK]) + b"fnet" + bytes([keyed]) for keyed in (False, True)}
+_SMALLEST_SEALED = 48
+_EVIDENCE = 3  # datagrams; fewer may be damage
+_HINT_PERIOD = 0.1
+
+
+class KeyMismatchDetector:
+    def __init__(self, keyed: bool) -> None:
+        self._keyed = keyed
+        self._plain = Reader(PlainEnvelope())
+        self._failures: Recent[Address, int | None] = Recent()  # None for a peer that is understood
+        self._hinted_at = float("-inf")
+
+    def understood(self, peer: Address) -> None:
+        self._failures[peer] = None
+
+    def examine(self, batch: Batch, peer: Address, now: float) -> tuple[str | None, Batch | None]:
+        """For datagrams that did not open: what is wrong, said once a peer, and a hint to send."""
+        failures = self._failures.get(peer, 0)
+        peer_keyed, answerable = self._classify(batch.part(0, 1))
+        if failures is None or peer_keyed is None:
+            return None, None
+        total = failures + batch.datagrams
+        self._failures[peer] = total
+        hint = None
+        if answerable and total >= _EVIDENCE and now - self._hinted_at >= _HINT_PERIOD:
+            self._hinted_at, hint = now, Batch.single(_HINTS[self._keyed])
+        return self._diagnosis(peer_keyed) if failures < _EVIDENCE <= total else None, hint
+
+    def _classify(self, datagram: Batch) -> tuple[bool | None, bool]:
+        """Whether its sender has a key (None: it is just noise), and whether it takes answers."""
+        mark = datagram.data[0]
+        if mark in (SEALED_MARK, SEALED_ONE_WAY_MARK) and datagram.size >= _SMALLEST_SEALED:
+            return True, mark == SEALED_MARK
+        for keyed, hint in _HINTS.items():
+            if datagram.data == hint and (keyed or self._keyed):
+                return keyed, False
+        for packet in self._plain.read(datagram) if self._keyed else ():
+            message = packet.message if isinstance(packet, Control) else None
+            two_way = isinstance(message, Offer) and message.redundancy is None
+            return False, two_way or isinstance(message, Request)
+        return None, False
+
+    def _diagnosis(self, peer_keyed: bool) -> str:
+        if not peer_keyed:
+            return "has no key, and this side has one: give both the same --key-file"
+        if self._keyed:
+            return "has a different key: give both sides the same --key-file"
+        return "uses a key, and this side has none: give both the same --key-file"

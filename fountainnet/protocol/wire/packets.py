@@ -1,0 +1,142 @@
+"""Turns datagrams into packets, and messages and symbols into datagrams."""
+
+from array import array
+from typing import NamedTuple
+
+from fountainnet.codes.block import BlockEncoder, Chunk
+from fountainnet.codes.kernels import allocate
+from fountainnet.codes.series import series_length
+from fountainnet.protocol.wire import messages
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.envelope import Envelope
+from fountainnet.protocol.wire.framing import find_runs, stamp
+from fountainnet.protocol.wire.headers import (
+    CONTROL_HEADER,
+    SEQUENCE_MASK,
+    SYMBOL_HEADER,
+    SYMBOL_KIND,
+)
+from fountainnet.protocol.wire.limits import MAX_DATAGRAM, MAX_K
+from fountainnet.protocol.wire.messages import Malformed, Message
+
+
+class Control(NamedTuple):
+    session: int
+    sequence: int
+    message: Message
+    size: int  # of the datagram
+
+
+class Symbols(NamedTuple):
+    """Symbols of one series that arrived together and in order."""
+
+    session: int
+    sequence: int  # of the first
+    mask: int  # bit n is set if the datagram n later is among them
+    block: int
+    k: int
+    symbol_size: int
+    stride: int
+    chunk: Chunk
+
+    def singly(self) -> list["Symbols"]:
+        seed, indices, payloads = self.chunk
+        return [
+            self._replace(
+                sequence=(self.sequence + index - indices[0]) & SEQUENCE_MASK,
+                mask=1,
+                chunk=Chunk(
+                    seed, indices[n : n + 1], _copy(payloads, n * self.stride, self.symbol_size)
+                ),
+            )
+            for n, index in enumerate(indices)
+        ]
+
+
+Packet = Control | Symbols
+
+
+def _copy(data: memoryview, start: int, length: int) -> memoryview:
+    return memoryview(data[start : start + length].tobytes())
+
+
+def symbol_room(envelope: Envelope, datagram_size: int) -> int:
+    return datagram_size - envelope.head - SYMBOL_HEADER.size - envelope.tail
+
+
+class Writer:
+    """Numbers and seals the datagrams of one session, in one direction."""
+
+    def __init__(self, envelope: Envelope, session: int) -> None:
+        self.envelope, self.session = envelope, session
+        self.sequence = 0  # the next
+
+    def control(self, message: Message, padded_to: int = 0) -> Batch:
+        kind, packed = messages.encode(message)
+        header = CONTROL_HEADER.pack(kind, self.session, self._take(1), len(packed))
+        datagram = bytearray(self.envelope.head) + header + packed + bytes(self.envelope.tail)
+        return self.envelope.seal(Batch.single(datagram.ljust(padded_to, b"\0")))
+
+    def symbols(self, block: int, encoder: BlockEncoder, count: int) -> Batch:
+        start = self.envelope.head + SYMBOL_HEADER.size
+        size = start + encoder.symbol_size + self.envelope.tail
+        data = memoryview(allocate(count * size))
+        fields = self.session, self._take(count), block, encoder.k, encoder.seed, encoder.index
+        stamp(data, size, self.envelope.head, SYMBOL_HEADER.pack(SYMBOL_KIND, *fields))
+        encoder.write(count, data[start:], size)
+        return self.envelope.seal(Batch(data, size))
+
+    def _take(self, count: int) -> int:
+        self.sequence += count
+        return (self.sequence - count) & SEQUENCE_MASK
+
+
+class Reader:
+    """Reads all that comes to one socket, and counts what it cannot."""
+
+    def __init__(self, envelope: Envelope) -> None:
+        self._envelope = envelope
+        self.rejected = 0
+
+    def read(self, batch: Batch) -> list[Packet]:
+        opened = self._envelope.open(batch) if batch.size <= MAX_DATAGRAM else batch.part(0, 0)
+        self.rejected += batch.datagrams - opened.datagrams
+        if not opened.data:
+            return []
+        if symbol_room(self._envelope, batch.size) > 0:
+            runs = find_runs(opened.data, batch.size, self._envelope.head)
+        else:
+            runs = [(position, b"", b"") for position in range(opened.datagrams)]
+        packets: list[Packet] = []
+        for position, indices, mask in runs:
+            at = position * batch.size + self._envelope.head
+            try:
+                if indices and opened.data[at] == SYMBOL_KIND:
+                    packets.append(self._symbols(opened, at, array("I", indices), mask))
+                else:
+                    packets.append(self._control(opened, at))
+            except Malformed:
+                self.rejected += max(1, len(indices) // 4)
+        return packets
+
+    def _symbols(self, batch: Batch, at: int, indices: "array[int]", mask: bytes) -> Symbols:
+        _, session, sequence, block, k, seed, _ = SYMBOL_HEADER.unpack_from(batch.data, at)
+        if not 1 <= k <= MAX_K or indices[-1] >= series_length(k, seed):
+            raise Malformed
+        size = symbol_room(self._envelope, batch.size)
+        start, length = at + SYMBOL_HEADER.size, (len(indices) - 1) * batch.size + size
+        # A view keeps its whole buffer alive, so a small share of one is copied out.
+        if 2 * length < len(batch.data):
+            payloads = _copy(batch.data, start, length)
+        else:
+            payloads = batch.data[start : start + length]
+        bits, chunk = int.from_bytes(mask, "little"), Chunk(seed, indices, payloads)
+        return Symbols(session, sequence, bits, block, k, size, batch.size, chunk)
+
+    def _control(self, batch: Batch, at: int) -> Control:
+        body = batch.data[at : at + batch.size - self._envelope.head - self._envelope.tail]
+        if len(body) < CONTROL_HEADER.size:
+            raise Malformed
+        kind, session, sequence, length = CONTROL_HEADER.unpack_from(body)
+        message = messages.decode(kind, body[CONTROL_HEADER.size : CONTROL_HEADER.size + length])
+        return Control(session, sequence, message, batch.size)

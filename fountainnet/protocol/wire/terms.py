@@ -1,0 +1,42 @@
+"""An offer that has been checked against the limits, in the form that both ends work with."""
+
+from typing import NamedTuple
+
+from fountainnet._errors import UsageError
+from fountainnet.codes.recipe import Recipe
+from fountainnet.protocol.wire import limits
+from fountainnet.protocol.wire.blocks import Layout
+from fountainnet.protocol.wire.messages import Offer
+
+
+class Terms(NamedTuple):
+    offer: Offer
+    layout: Layout
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, offer: Offer) -> "Terms":
+        """Raises UsageError, with the limit that the offer is past."""
+        if not limits.MIN_SPAN <= offer.span <= limits.MAX_SPAN:
+            raise UsageError(f"a block must be {limits.MIN_SPAN} to {limits.MAX_SPAN} bytes")
+        if not 0 < offer.manifest_size <= limits.MAX_MANIFEST:
+            raise UsageError(f"the list of files must be 1 to {limits.MAX_MANIFEST} bytes")
+        layout = Layout(offer.manifest_size, offer.data_size, offer.span)
+        if (layout.end or 0) >= limits.MAX_BLOCKS:
+            raise UsageError(f"a transfer has at most {limits.MAX_BLOCKS} blocks")
+        if len(offer.degrees) > limits.MAX_TABLE_ENTRIES:
+            raise UsageError(f"a code has at most {limits.MAX_TABLE_ENTRIES} degrees on the wire")
+        recipe = Recipe(offer.degrees, offer.weights, offer.tournament, offer.memory)
+        if (
+            recipe.mean_degree > limits.MAX_MEAN_DEGREE
+            or recipe.mean_degree * recipe.tournament > limits.MAX_DRAWS_PER_SYMBOL
+        ):
+            raise UsageError(
+                f"the code is too costly: its mean degree must be at most {limits.MAX_MEAN_DEGREE},"
+                f" and at most {limits.MAX_DRAWS_PER_SYMBOL} when multiplied by the tournament size"
+            )
+        return cls(offer, layout, recipe)
+
+    @property
+    def one_way(self) -> bool:
+        return self.offer.redundancy is not None

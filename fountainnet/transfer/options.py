@@ -1,0 +1,137 @@
+"""The settings of the public calls. Rates are bits a second of UDP payload; times are seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from os import PathLike
+
+from fountainnet._errors import UsageError
+from fountainnet.codes.method import Method
+from fountainnet.files.keys import Key
+from fountainnet.net.sockets import DEFAULT_BUFFER
+from fountainnet.protocol.wire import limits
+
+DEFAULT_TIMEOUT = 30.0
+
+
+def _check_range(value: float | None, least: float, most: float, what: str, unit: str = "") -> None:
+    if value is not None and not (least <= value <= most and value < inf):
+        bounds = f"at least {least:g}" if most == inf else f"from {least:g} to {most:.10g}"
+        raise UsageError(f"{what} must be {bounds}{unit}")
+
+
+def _check_list(value: Sequence[str], what: str) -> None:
+    if isinstance(value, str):
+        raise UsageError(f"{what} must be a list of strings, not one string")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    key: Key | None = None
+    timeout: float | None = None  # without progress; 30 s unless set
+    interface: str | None = None  # by name or address
+    datagram_size: int | None = None  # the most UDP payload to try; found from the path unless set
+    memory: int = limits.DEFAULT_MEMORY  # for the blocks in flight
+    offload: bool = True  # UDP segmentation offload, which a few drivers get wrong
+
+    def __post_init__(self) -> None:
+        _check_range(self.timeout, 0.1, inf, "the timeout", " s")
+        _check_range(
+            self.datagram_size,
+            limits.MIN_DATAGRAM,
+            limits.MAX_DATAGRAM,
+            "the datagram size",
+            " bytes",
+        )
+        _check_range(self.memory, 1 << 20, inf, "the memory", " bytes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SendingOptions(_Options):
+    rate: float | None = None  # a cap; without one the path's rate is found
+    code: str | PathLike[str] = "default"
+    tournament: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range(self.rate, 8000, inf, "the rate", " bit/s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SendOptions(_SendingOptions):
+    receivers: int | None = None  # how many to wait for
+    expect: Sequence[str] = ()  # names or addresses of receivers that must get a copy
+    wait: float | None = None  # for receivers, before starting with those that came
+    min_rate: float | None = None  # a receiver that stays below this is dropped
+    ttl: int | None = None
+    one_way: bool = False
+    redundancy: float | None = None  # of a one-way transfer; 0.5 unless set
+    repeat: bool = False  # one-way, round after round until cancelled
+    rounds: int | None = None  # one-way, this many times
+    block_size: int | None = None  # a thousand symbols unless set
+    name: str | None = None  # under which a stream arrives; "stdin" unless set
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_list(self.expect, "expect")
+        _check_range(self.receivers, 1, limits.MAX_MEMBERS, "the number of receivers")
+        _check_range(self.wait, 0, inf, "the wait", " s")
+        _check_range(self.min_rate, 1, self.rate or inf, "the lowest rate", " bit/s")
+        _check_range(self.ttl, 0, 255, "the TTL")
+        _check_range(self.redundancy and 100 * self.redundancy, 0, 2000, "the redundancy", "%")
+        _check_range(self.rounds, 1, inf, "the number of rounds")
+        _check_range(self.block_size, limits.MIN_SPAN, limits.MAX_SPAN, "the block size", " bytes")
+        if not is_one_way(self):
+            if self.redundancy is not None:
+                raise UsageError("--redundancy is for --one-way: otherwise it follows the loss")
+        elif self.rate is None:
+            raise UsageError("a one-way transfer needs --rate, as nothing comes back to set one by")
+        elif self.receivers or self.expect or self.min_rate or self.wait is not None:
+            raise UsageError(
+                "a one-way sender hears no receivers: leave out --receivers, --expect, --wait"
+                " and --min-rate"
+            )
+
+
+def allows_plain(options: "SendOptions | ServeOptions") -> bool:
+    """Whoever names a code wants to see that code, and not source symbols in its place."""
+    return options.code == "default" and options.tournament is None
+
+
+def is_one_way(options: SendOptions) -> bool:
+    return options.one_way or options.repeat or options.rounds is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServeOptions(_SendingOptions):
+    """`rate` is shared by all clients, and `memory` is for each."""
+
+    max_clients: int = 32
+    allow: Sequence[str] = ()  # address ranges
+    no_key: bool = False  # serve beyond loopback although there is no key
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_list(self.allow, "allow")
+        _check_range(self.max_clients, 1, limits.MAX_MEMBERS, "the number of clients")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiveOptions(_Options):
+    overwrite: bool = False
+    decoder: str = "inactivation"
+    name: str | None = None  # by which the sender knows this receiver; the host name unless set
+    sources: Sequence[str] = ()  # join a group for these senders only
+    allow: Sequence[str] = ()  # address ranges
+    max_size: int | None = None
+    no_key: bool = False  # keep receiving beyond loopback although there is no key
+    socket_buffer: int = DEFAULT_BUFFER
+    state_dir: str | PathLike[str] | None = None  # for the record that stops replays
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_list(self.sources, "sources")
+        _check_list(self.allow, "allow")
+        Method.named(self.decoder)
+        _check_range(self.max_size, 0, inf, "the largest size", " bytes")
+        _check_range(self.socket_buffer, 16384, 1 << 30, "the socket buffer", " bytes")
