@@ -6,29 +6,37 @@ import sys
 import tempfile
 from array import array
 from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
-from threading import Event
 
 import atheris
 
 with atheris.instrument_imports(include=["fountainnet"]):
     from fountainnet._errors import FountainError
     from fountainnet.codes import _native as kernels
+    from fountainnet.codes.catalog import load_code
     from fountainnet.codes.method import Method
     from fountainnet.files.keys import Key
     from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
-    from fountainnet.files.sink import Folder, TreeSink
-    from fountainnet.protocol.receiving.receiver import Receiver, ReceiverSettings
-    from fountainnet.protocol.sending.sender import Sender, SenderSettings
+    from fountainnet.files.sinks.tree import Folder, TreeSink
+    from fountainnet.files.sources.pipe import PipeSource
+    from fountainnet.protocol.outbox import Route
+    from fountainnet.protocol.receiving.admission import Admission
+    from fountainnet.protocol.receiving.listener import Listener
+    from fountainnet.protocol.receiving.settings import ReceiverSettings
+    from fountainnet.protocol.sending.push import Destination, Push
+    from fountainnet.protocol.sending.settings import SenderSettings
     from fountainnet.protocol.wire import _native as framing
     from fountainnet.protocol.wire import blocks, framing_twin, messages
     from fountainnet.protocol.wire.batch import Batch
     from fountainnet.protocol.wire.envelope import PlainEnvelope
     from fountainnet.protocol.wire.headers import CONTROL_HEADER, SYMBOL_HEADER
-    from fountainnet.protocol.wire.packets import Control, Reader, Writer
+    from fountainnet.protocol.wire.packets import Control, Reader
     from fountainnet.protocol.wire.terms import Terms
+    from testbed.simulation.driver import Socket
+    from testbed.simulation.memory import MemoryChunks, MemoryOutput, MemorySource
 
-ENVELOPE = PlainEnvelope()
+ENVELOPE, CODE, ROUTE = PlainEnvelope(), load_code(), Route(Socket(), ("peer", 1))
 OFFER = messages.Offer(b"f", 40, bytes(32), 3000, 1024, (1, 2, 5), (1, 5, 2), 3, False, 0)
 LISTING = Manifest(
     [
@@ -61,9 +69,9 @@ def number(data):
     return data.ConsumeUInt(data.PickValueInList([1, 1, 1, 2, 4])) >> data.ConsumeIntInRange(0, 6)
 
 
-def control(message, sequence):
+def control(message, sequence, session=1):
     kind, packed = messages.encode(message)
-    return CONTROL_HEADER.pack(kind, 1, sequence, len(packed)) + packed
+    return CONTROL_HEADER.pack(kind, session, sequence, len(packed)) + packed
 
 
 def fuzz_datagrams(data):
@@ -78,42 +86,56 @@ def fuzz_datagrams(data):
                 Terms.of(packet.message).recipe.graph(50, 1).rows(array("I", [3]))
 
 
-def fuzz_receiver(data):
+def carry_out(end, now):
+    """One turn, with its disk jobs done at once."""
+    end.advance(now)
+    for job in end.outbox.take().jobs:
+        try:
+            outcome = job.work()
+        except FountainError as error:
+            outcome = error
+        end.finish(job, outcome, now)
+
+
+def feed(end, body, now):
+    end.hear(ENVELOPE.seal(Batch.single(bytearray(1) + body + bytes(4))), ROUTE, now)
+    carry_out(end, now)
+
+
+def fuzz_listener(data):
     offer = OFFER._replace(
         data_size=data.PickValueInList([0, 3000, None]), redundancy=data.PickValueInList([None, 0])
     )
-    terms, shelved = Terms.of(offer), {}
-    shelf = type("Shelf", (), {"put": shelved.__setitem__, "take": shelved.pop})()
     settings = ReceiverSettings(method=Method(data.ConsumeIntInRange(0, 3)), memory=30_000)
-    receiver = Receiver(terms, settings, random.Random(0), shelf if terms.one_way else None)
-    receiver.connect(terms, Writer(ENVELOPE, 1), ("peer",), 0)
-    for step in range(min(200, data.remaining_bytes() // 8)):
+    output = MemoryOutput(data.ConsumeBool(), on_commit=bool)
+    listener = Listener(output, Admission(settings, keep=True), None, random.Random(0), 0)
+    feed(listener, control(offer, 0), 0)
+    ids = tuple(receiver.feedback.id for receiver in listener.receivers)
+    for step in range(1, min(200, data.remaining_bytes() // 8)):
         if data.ConsumeIntInRange(0, 9):
-            seed = data.PickValueInList([0, 1 << 24, 3 << 24, 1 << 30]) + data.ConsumeIntInRange(
-                0, 7
-            )
+            seed = data.PickValueInList([0, 1 << 24, 3 << 24, 1 << 30])
+            seed += data.ConsumeIntInRange(0, 7)
             shape = number(data), number(data) & 0xFFFF, seed, number(data) & 0xFFFF
             body = SYMBOL_HEADER.pack(0, 1, step, *shape) + bytes(data.PickValueInList([1, 70]))
         else:
-            body = mutated(control(messages.Poll(9, 0, 9, 9, (receiver.id,)), step), data)
-        for packet in read(body):
-            if packet.session == 1:
-                receiver.handle(packet, step)
-        receiver.transmit(step)
-        if solved := receiver.assembly.take_solved():
-            with suppress(blocks.DamagedBlock):
-                blocks.unpack(solved[1].solve(), solved[0], terms.layout)
-            receiver.assembly.settle(solved[0], data.ConsumeBool())
+            message = data.PickValueInList([messages.Poll(9, 0, 9, 9, ids), offer])
+            body = mutated(control(message, step), data)
+        feed(listener, body, step)
 
 
-def fuzz_sender(data):
-    terms = Terms.of(OFFER._replace(data_size=data.PickValueInList([3000, None])))
-    settings = SenderSettings(
-        rate=data.PickValueInList([None, 1e5]), min_rate=data.PickValueInList([None, 1e4])
+def fuzz_push(data):
+    source = data.PickValueInList(
+        [
+            MemorySource(b"x" * 3000, 1024),
+            PipeSource(MemoryChunks(b"x" * 9000, repeat(1024)), b"f", 1024),
+        ]
     )
-    sender = Sender(terms, Writer(ENVELOPE, 1), settings, random.Random(0), 0)
+    settings = SenderSettings(
+        CODE, rate=data.PickValueInList([None, 1e5]), min_rate=data.PickValueInList([None, 1e4])
+    )
+    push = Push(source, [Destination("peer", ROUTE, True)], settings, None, random.Random(0), 0)
+    session = random.Random(0).getrandbits(64)
     for step in range(min(60, data.remaining_bytes() // 16)):
-        now = step / data.PickValueInList([10, 10.1])
         wanted = tuple(sorted({number(data) for _ in range(data.PickValueInList([0, 2, 4]))}))
         needs = tuple(number(data) for _ in range(data.PickValueInList([0, 2, 4])))
         counts = (number(data) for _ in range(11))
@@ -122,11 +144,8 @@ def fuzz_sender(data):
         report = messages.Report(
             who, state, *counts, wanted, needs, data.ConsumeBool(), "name", who
         )
-        for packet in read(control(report, step)):
-            sender.handle(packet, ("peer",), now)
-        if (block := sender.to_load()) is not None:
-            sender.supply(block, blocks.pack(block, b"x" * 1024))
-        sender.transmit(now)
+        feed(push, control(report, step, session), step / data.PickValueInList([10, 10.1]))
+        assert push.sender.group.members or push.ended
 
 
 def fuzz_manifest(data):
@@ -146,7 +165,7 @@ def fuzz_block(data):
 
 def fuzz_journal(data):
     def survey():
-        sink = TreeSink(Folder(SCRATCH.name), LISTING, Terms.of(OFFER), Event())
+        sink = TreeSink(Folder(SCRATCH.name), LISTING, Terms.of(OFFER))
         try:
             found = sink.survey()
             sink.store(blocks.unpack(blocks.pack(1, b"x" * 1024), 1, Terms.of(OFFER).layout))

@@ -33,9 +33,9 @@ from fountainnet.cli.shared import SECURITY, TUNING, LogFormat
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
 from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
-from fountainnet.transfer.inbox import Output
 from fountainnet.transfer.options import ReceiveOptions
 from fountainnet.transfer.receiving import receive, receive_each
+from fountainnet.transfer.receiving_end import Target
 from fountainnet.transfer.results import ReceiveResult
 
 
@@ -156,7 +156,7 @@ def command(
         )
         hook_words = _split_hook(hook)
         metrics = Metrics(metrics_port) if metrics_port else None
-        output: Output = out
+        output: Target = out
         if out == "-":
             output = FileIO(sys.stdout.fileno(), "w", closefd=False)
 

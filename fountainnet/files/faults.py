@@ -12,6 +12,11 @@ class Stopped(Exception):
     """Long work on the disk was called off."""
 
 
+class DigestMismatch(TransferError):
+    def __init__(self) -> None:
+        super().__init__("the blocks do not add up to the sender's digest")
+
+
 def disk_error(action: str, path: bytes | str, error: OSError) -> TransferError:
     return TransferError(
         f"cannot {action} {printable(os.fsencode(path))}: {error.strerror or error}"

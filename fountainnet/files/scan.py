@@ -5,8 +5,7 @@ import os
 import stat
 from array import array
 from collections import deque
-from collections.abc import Sequence
-from threading import Event
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from fountainnet._errors import TransferError, UsageError
@@ -162,7 +161,7 @@ class _Walk:
                 os.close(folder)
 
 
-def scan(roots: list[Root], stop: Event) -> Scan:
+def scan(roots: list[Root], stopped: Callable[[], bool] = bool) -> Scan:
     walk = _Walk()
     for root in sorted(roots, key=lambda root: root.name):
         if stat.S_ISBLK(root.status.st_mode):
@@ -170,7 +169,7 @@ def scan(roots: list[Root], stop: Event) -> Scan:
         else:
             walk.add(*root)
     while walk.folders:
-        if stop.is_set():
+        if stopped():
             raise Stopped
         walk.list_next_folder()
     manifest = Manifest(walk.entries, walk.allocated)

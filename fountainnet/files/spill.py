@@ -23,6 +23,7 @@ class SpillFile:
                 from tempfile import TemporaryFile
 
                 self._file = TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._free += self._held.pop(block, (0, []))[1]  # of a block that was forgotten
             slots = []
             for at in range(0, len(data), _SLOT):
                 if not self._free:

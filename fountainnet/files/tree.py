@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from fountainnet.files.faults import disk_error
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest, Piece
-from fountainnet.files.source import read_into
+from fountainnet.files.sources.tree import read_into
 from fountainnet.files.staging import remove_tree
 from fountainnet.protocol.wire.blocks import Block, Draft, Layout, hash_of
 

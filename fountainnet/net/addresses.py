@@ -101,5 +101,5 @@ class AddressFilter:
             except ValueError:
                 raise UsageError(f"{text!r} is not an address or a range like 10.0.0.0/8") from None
 
-    def allows(self, peer: Peer) -> bool:
-        return not self._networks or any(ip_address(peer.host) in net for net in self._networks)
+    def allows(self, host: str) -> bool:
+        return not self._networks or any(ip_address(host) in net for net in self._networks)

@@ -7,46 +7,18 @@ import socket
 import time
 from collections import deque
 from collections.abc import Callable
-from math import ceil, inf
 
 from fountainnet._accelerate import native
 from fountainnet.net.addresses import Peer
+from fountainnet.net.alarm import Alarm
+from fountainnet.net.interfaces import Interface
 from fountainnet.net.portable import Arrival, PortableIO
+from fountainnet.net.sockets import largest_datagram
 from fountainnet.protocol.wire.batch import Batch
 
 _READ_TURN = 0.002  # seconds of reading before timers get a turn
 _MOST_BACKLOG = 4 << 20
 _EXCUSED_WAITS = 0.008, 0.1  # the least and the most, for a buffer that is under a quarter full
-
-
-class Alarm:
-    """Calls back no later than the earliest time asked for since it last rang."""
-
-    def __init__(self, callback: Callable[[], None]) -> None:
-        self._callback = callback
-        self._loop = asyncio.get_running_loop()
-        self._handle: asyncio.Handle | None = None
-        self._when = inf
-
-    def set(self, when: float) -> None:
-        if when < self._when:
-            self.cancel()
-            # uvloop rounds to milliseconds, and would spin on a delay that rounds to none.
-            delay = ceil((when - time.monotonic()) * 1000) / 1000
-            self._when = when
-            if delay > 0:
-                self._handle = self._loop.call_later(delay, self._ring)
-            else:
-                self._handle = self._loop.call_soon(self._ring)
-
-    def cancel(self) -> None:
-        if self._handle:
-            self._handle.cancel()
-        self._handle, self._when = None, inf
-
-    def _ring(self) -> None:
-        self._handle, self._when = None, inf
-        self._callback()
 
 
 class Endpoint:
@@ -56,9 +28,12 @@ class Endpoint:
         on_arrivals: Callable[[list[Arrival]], None],
         offload: bool = True,
         deep: bool = False,
+        interface: Interface | None = None,
+        on_too_large: Callable[[Peer], None] = lambda peer: None,
     ) -> None:
         """`deep` asks for a large buffer, even where the system allows only a small one."""
         self._socket, self._on_arrivals = sock, on_arrivals
+        self._interface, self._on_too_large = interface, on_too_large
         self.address = Peer.from_socket(sock.getsockname())
         if native("net") and os.environ.get("FNET_PORTABLE_SOCKETS", "0") in ("", "0"):
             from fountainnet.net.batched import BatchedIO
@@ -68,7 +43,6 @@ class Endpoint:
             self._io = PortableIO(sock)
         self.sent_bytes = 0
         self.error: OSError | None = None  # why the last send failed, if it did
-        self.too_large = False  # a datagram did not fit the path; for the owner to clear
         self._backlog: deque[tuple[Batch, Peer]] = deque()
         self._backlog_bytes = 0
         self._retry, self._nap = Alarm(self._flush), Alarm(self._read)
@@ -82,6 +56,9 @@ class Endpoint:
     @property
     def backlogged(self) -> bool:
         return bool(self._backlog)
+
+    def largest_datagram(self, peer: Peer) -> int:
+        return largest_datagram(peer, self._interface)
 
     def send(self, batch: Batch, peer: Peer) -> None:
         """Failures count as loss; `error` tells the owner when they persist."""
@@ -110,7 +87,8 @@ class Endpoint:
                 return
             except OSError as error:
                 done, self.error = batch.datagrams, error
-                self.too_large |= error.errno == errno.EMSGSIZE
+                if error.errno == errno.EMSGSIZE:
+                    self._on_too_large(peer)
             self._backlog_bytes -= done * batch.size
             if done == batch.datagrams:
                 self._backlog.popleft()

@@ -1,1 +1,1 @@
-"""The wire format and both ends of a transfer, with no socket, clock or disk."""
+"""The wire format and the ends of a transfer, with no socket, clock or disk. Start at end.py."""

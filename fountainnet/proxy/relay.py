@@ -9,7 +9,8 @@ from itertools import count
 
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.net.addresses import Peer
-from fountainnet.net.endpoint import Alarm, Endpoint
+from fountainnet.net.alarm import Alarm
+from fountainnet.net.endpoint import Endpoint
 from fountainnet.net.interfaces import choose_interface
 from fountainnet.net.portable import Arrival
 from fountainnet.net.sockets import open_listener, open_towards

@@ -1,57 +1,60 @@
-"""A thread for one transfer's disk work, so that a slow disk never stops the protocol."""
+"""A thread for one lane of disk jobs, so that a slow disk never stops the protocol."""
 
 import asyncio
 import os
 import sys
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
 from queue import SimpleQueue
-from threading import Event, Thread
-from typing import Any, ParamSpec, TypeVar
+from threading import Thread
+from typing import Any, TypeVar
 
-P = ParamSpec("P")
 T = TypeVar("T")
-_PATIENCE = 2.0  # seconds to wait for the last job
+_Task = tuple[Callable[[], object], Callable[[Any], None]]
 
 
 class DiskThread:
-    """Unlike a ThreadPoolExecutor's, its thread cannot keep the process from exiting."""
+    """Unlike a ThreadPoolExecutor's, it cannot keep the process from exiting."""
 
     def __init__(self) -> None:
-        self.stop = Event()  # long jobs watch this
-        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
+        self._loop = asyncio.get_running_loop()
+        self._tasks: SimpleQueue[_Task | None] = SimpleQueue()
         Thread(target=self._work, name="fnet-disk", daemon=True).start()
 
-    def run(self, job: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> asyncio.Future[T]:
-        future: Future[T] = Future()
-        self._jobs.put((future, partial(job, *args, **kwargs)))
-        return asyncio.wrap_future(future)
+    def submit(self, work: Callable[[], object], then: Callable[[Any], None]) -> None:
+        """`then` is called on the event loop, with what `work` returned or raised."""
+        self._tasks.put((work, then))
 
-    async def finish(self, last_job: Callable[[], T] | None = None) -> T | None:
-        """End the thread after this job, which runs even if a stuck one makes us stop waiting."""
-        self.stop.set()
-        outcome = self.run(last_job) if last_job else None
-        self._jobs.put(None)
-        if outcome is None:
-            return None
-        try:
-            await asyncio.wait([outcome], timeout=_PATIENCE)
-        except asyncio.CancelledError:  # cleaning up is what a cancelled caller wants too
-            await asyncio.wait([outcome], timeout=_PATIENCE)
-            raise
-        return outcome.result() if outcome.done() else None
+    def retire(self) -> None:
+        """End, after the work that has been submitted."""
+        self._tasks.put(None)
 
     def _work(self) -> None:
         if sys.platform == "linux":  # where it is per thread: datagrams cannot wait, and disks can
             with suppress(OSError):
                 os.nice(5)
-        while item := self._jobs.get():
-            future, job = item
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(job())
-                except Exception as error:
-                    future.set_exception(error)
-            del item, future, job  # so that an idle worker holds no block
+        while task := self._tasks.get():
+            work, then = task
+            try:
+                outcome = work()
+            except Exception as error:
+                outcome = error
+            del task, work  # so that an idle thread holds no block
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(then, outcome)
+            del then, outcome
+
+
+async def in_thread(work: Callable[[Callable[[], bool]], T]) -> T:
+    """`work` is given a way to ask whether it has been cancelled."""
+    outcomes: asyncio.Queue[T | Exception] = asyncio.Queue()
+    thread, waiting = DiskThread(), True
+    thread.submit(lambda: work(lambda: not waiting), outcomes.put_nowait)
+    thread.retire()
+    try:
+        outcome = await outcomes.get()
+    finally:
+        waiting = False
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome

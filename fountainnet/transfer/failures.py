@@ -2,20 +2,24 @@
 
 from itertools import chain, compress, repeat
 
+from fountainnet.net.interfaces import Interface
 from fountainnet.protocol.sending.group import answers_to
 from fountainnet.protocol.sending.member import Outcome
-from fountainnet.protocol.sending.sender import Sender
-from fountainnet.transfer.destinations import Destinations
+from fountainnet.protocol.sending.push import Presence, Push
 from fountainnet.transfer.results import ReceiverStatus
 
 
-def absentees(sender: Sender, destinations: Destinations) -> tuple[ReceiverStatus, ...]:
+def absentees(push: Push) -> tuple[ReceiverStatus, ...]:
     """A row for each receiver that was expected and never came, named as well as it can be."""
+    sender = push.sender
     if sender.terms.one_way:
         return ()
     absent: list[tuple[str, str, str | None]] = [(name, "", None) for name in sender.absent()]
-    unanswered = [each for each in destinations.all if not each.answered and not each.peer.is_group]
-    unnamed = [(each.label, str(each.peer), each.port.key_trouble) for each in unanswered]
+    unnamed = [
+        (each.label, str(each.route.peer), push.key_trouble(each))
+        for each in push.destinations
+        if each.presence is Presence.UNHEARD and not each.is_group
+    ]
     missing = max(0, (sender.settings.receivers or 0) - len(sender.group.members) - len(absent))
     absent += [*unnamed, *[("(unknown)", "", None)] * missing][:missing]
     return tuple(
@@ -26,15 +30,16 @@ def absentees(sender: Sender, destinations: Destinations) -> tuple[ReceiverStatu
     )
 
 
-def verdict(
-    sender: Sender, statuses: tuple[ReceiverStatus, ...], destinations: Destinations
+def explain_failure(
+    push: Push, statuses: tuple[ReceiverStatus, ...], interface: Interface | None
 ) -> str | None:
     """What went wrong, or None. `statuses` are the members' in order, and then the absentees'."""
+    sender = push.sender
     members, expected = list(sender.group.members), sender.settings.expected
     if sender.terms.one_way or (sender.error and members):
         return sender.error
     if sender.error:
-        return _explain_silence(sender.error, destinations)
+        return _explain_silence(sender.error, push, interface)
     failed = [status for status in statuses if status.outcome != Outcome.VERIFIED]
     if expected and len(statuses) - len(failed) >= (sender.settings.receivers or 0):
         # With a list, a receiver that came unasked may fail without failing the transfer.
@@ -50,16 +55,13 @@ def verdict(
     return f"{len(failed)} of {len(statuses)} receivers have no copy: {names}{more}"
 
 
-def _explain_silence(error: str, destinations: Destinations) -> str:
-    first = destinations.all[0]
-    if trouble := next(
-        (each.port.key_trouble for each in destinations.all if each.port.key_trouble), None
-    ):
+def _explain_silence(error: str, push: Push, interface: Interface | None) -> str:
+    first = push.destinations[0]
+    if trouble := next(filter(None, map(push.key_trouble, push.destinations)), None):
         return trouble
     if not error.startswith("no receiver"):
         return error
-    if first.peer.is_group:
-        return (
-            f"{error} on {first.interface}: check --interface, --ttl, firewalls and IGMP snooping"
-        )
-    return f"{error}: is `fnet recv` running at {first.peer}, and does a firewall let UDP through?"
+    if first.is_group:
+        return f"{error} on {interface}: check --interface, --ttl, firewalls and IGMP snooping"
+    peer = first.route.peer
+    return f"{error}: is `fnet recv` running at {peer}, and does a firewall let UDP through?"

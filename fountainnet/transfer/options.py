@@ -8,6 +8,7 @@ from os import PathLike
 from fountainnet._errors import UsageError
 from fountainnet.codes.method import Method
 from fountainnet.files.keys import Key
+from fountainnet.net.addresses import Peer
 from fountainnet.net.sockets import DEFAULT_BUFFER
 from fountainnet.protocol.wire import limits
 
@@ -93,11 +94,6 @@ class SendOptions(_SendingOptions):
             )
 
 
-def allows_plain(options: "SendOptions | ServeOptions") -> bool:
-    """Whoever names a code wants to see that code, and not source symbols in its place."""
-    return options.code == "default" and options.tournament is None
-
-
 def is_one_way(options: SendOptions) -> bool:
     return options.one_way or options.repeat or options.rounds is not None
 
@@ -135,3 +131,16 @@ class ReceiveOptions(_Options):
         Method.named(self.decoder)
         _check_range(self.max_size, 0, inf, "the largest size", " bytes")
         _check_range(self.socket_buffer, 16384, 1 << 30, "the socket buffer", " bytes")
+
+
+def secret_of(options: _Options) -> bytes | None:
+    return options.key.secret if options.key else None
+
+
+def require_key(place: Peer, options: ServeOptions | ReceiveOptions) -> None:
+    """A service that runs unattended must not be open to everyone by accident."""
+    if options.key is None and not options.no_key and not place.is_loopback:
+        raise UsageError(
+            f"anyone who can reach {place} could use it: give --key-file (see `fnet keygen`),"
+            " or --no-key on a network that you trust"
+        )

@@ -1,6 +1,5 @@
 import os
 import struct
-from threading import Event
 
 import pytest
 from hypothesis import given
@@ -126,7 +125,7 @@ def offered(tmp_path):
 
 @pytest.mark.parametrize("asked", [b"public/sub/file", b"sub/file"])
 def test_a_path_inside_an_offered_folder_can_be_asked_for(offered, asked):
-    (entry,) = scan(select_roots(offered, [asked]), Event()).manifest.entries
+    (entry,) = scan(select_roots(offered, [asked])).manifest.entries
     assert (entry.path, entry.size) == (b"file", 6)
 
 
@@ -140,5 +139,5 @@ def test_nothing_outside_can_be_asked_for(offered, asked):
 
 
 def test_a_symlink_that_is_asked_for_is_sent_as_a_symlink(offered):
-    (entry,) = scan(select_roots(offered, [b"up"]), Event()).manifest.entries
+    (entry,) = scan(select_roots(offered, [b"up"])).manifest.entries
     assert entry.kind == SYMLINK

@@ -3,7 +3,6 @@
 import os
 import random
 import struct
-from threading import Event
 
 import pytest
 from blake3 import blake3
@@ -15,12 +14,13 @@ from fountainnet.codes.catalog import load_code
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import Manifest
 from fountainnet.files.scan import find_roots, scan
-from fountainnet.files.sink import Folder, TreeSink
-from fountainnet.files.source import TreeSource
+from fountainnet.files.sinks.tree import Folder, TreeSink
+from fountainnet.files.sources.tree import TreeSource
 from fountainnet.files.spill import SpillFile
+from fountainnet.protocol.sending.settings import SenderSettings
+from fountainnet.protocol.sending.source import make_terms
 from fountainnet.protocol.wire.blocks import pack, unpack
 from fountainnet.protocol.wire.terms import Terms
-from fountainnet.transfer.transmission import make_terms
 from testbed.trees import snapshot
 
 SPAN = 16384
@@ -28,13 +28,15 @@ SPAN = 16384
 
 def copy(path, out, stop_after=None, overwrite=False, ledger=None, offer=None, meanwhile=None):
     """Returns how many data blocks had to be sent."""
-    listed = scan(find_roots([path]), Event())
+    listed = scan(find_roots([path]))
     source = TreeSource(listed, SPAN)
-    terms = Terms.of(make_terms(source, load_code(), 1000).offer._replace(**offer or {}))
+    terms = Terms.of(
+        make_terms(source, SenderSettings(load_code()), 1000).offer._replace(**offer or {})
+    )
     layout, sent = terms.layout, 0
     out.mkdir(exist_ok=True)
     sink = TreeSink(
-        Folder(str(out), overwrite, ledger), Manifest.unpack(listed.manifest.pack()), terms, Event()
+        Folder(str(out), overwrite, ledger), Manifest.unpack(listed.manifest.pack()), terms
     )
     try:
         wanted = sorted(set(range(layout.first_data, layout.end)) - set(sink.survey()))
@@ -250,14 +252,14 @@ def test_an_older_one_way_transfer_cannot_roll_a_file_back(make_file, out, tmp_p
     assert (out / "data.bin").read_bytes() == newest
 
 
-def test_the_shelf_gives_back_what_it_was_given_and_has_no_name(tmp_path):
-    shelf, held, generator = SpillFile(str(tmp_path)), {}, random.Random(0)
+def test_the_spill_gives_back_what_it_was_given_and_has_no_name(tmp_path):
+    spill, held, generator = SpillFile(str(tmp_path)), {}, random.Random(0)
     for _ in range(60):
         block = generator.randrange(6)
         if block in held:
-            assert shelf.take(block) == held.pop(block)
+            assert spill.take(block) == held.pop(block)
         else:
             held[block] = generator.randbytes(generator.randrange(1, 700_000))
-            shelf.put(block, held[block])
+            spill.put(block, held[block])
     assert not os.listdir(tmp_path)
-    shelf.close()
+    spill.close()

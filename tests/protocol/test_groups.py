@@ -2,8 +2,7 @@ from collections import Counter
 
 import pytest
 
-from fountainnet.protocol.receiving.receiver import ReceiverSettings
-from fountainnet.protocol.wire.messages import State
+from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
@@ -73,7 +72,7 @@ def test_a_dead_receiver_is_named_and_holds_nobody_up_for_long():
 
 def test_a_failure_reaches_the_sender_with_its_reason():
     world, sender, (_, victim) = group([0.1, 0.3])
-    world.at(0.3, lambda: victim.receiver.set_state(State.FAILED, world.now, "the disk is full"))
+    world.at(0.3, lambda: victim.receiver.fail("the disk is full", world.now))
     world.run()
     assert [(m.outcome.value, m.error) for m in sender.sender.group.members if m.name == "r1"] == [
         ("failed", "the disk is full")
@@ -130,8 +129,9 @@ def test_a_stream_cannot_be_joined_late():
 
 def pull(rates, size=4 * SIZE):
     world = World(size, tick=0.004)
-    servers = [world.add_sender(datagram_size=256, rate=rate) for rate in rates]
-    return world, servers, world.add_receiver(Faults(loss=0.05, delay=0.01))
+    servers = [world.add_server(rate=rate) for rate in rates]
+    client = world.add_client(servers, Faults(loss=0.05, delay=0.01), datagram_size=256)
+    return world, servers, client
 
 
 @pytest.mark.parametrize("rates", [(2e6, 2e6, 2e6), (4e6, 1e6, 3e5)])
@@ -144,7 +144,7 @@ def test_several_senders_add_up(rates):
 
 
 @pytest.mark.parametrize("victim", [0, 1])
-@pytest.mark.parametrize("moment", [0.015, 0.7])
+@pytest.mark.parametrize("moment", [0.045, 0.7], ids=["just after its offer", "midway"])
 def test_a_sender_that_dies_only_slows_the_pull(victim, moment):
     world, servers, client = pull((4e6, 4e6), SIZE * 3)
     world.at(moment, setattr, servers[victim], "alive", False)

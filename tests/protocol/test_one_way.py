@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from fountainnet.protocol.receiving.receiver import ReceiverSettings
+from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.wire.messages import State
 from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
@@ -61,13 +61,13 @@ def test_too_much_loss_names_a_redundancy_that_is_then_enough():
     assert world.run().data == receiver.copy
 
 
-def test_part_filled_blocks_add_up_across_rounds_on_the_shelf():
-    world = World(12 * BLOCK, tick=0.004)
+def test_part_filled_blocks_add_up_across_rounds_in_the_spill():
+    world = World(12 * BLOCK, seed=1, tick=0.004)
     world.add_sender(redundancy=0, rate=4e6, datagram_size=256, rounds=5)
     settings = ReceiverSettings(memory=2_500_000)
     world.at(0.3, lambda: world.add_receiver(Faults(loss=0.7), settings=settings))
     (receiver,) = world.run().receivers
     assert receiver.copy == world.data
-    assert receiver.shelf.puts > 0
-    assert not receiver.shelf
+    assert receiver.spill.puts > 0
+    assert not receiver.spill
     assert receiver.overhead < 0.01

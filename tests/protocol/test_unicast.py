@@ -3,10 +3,9 @@ from dataclasses import replace
 import pytest
 
 from fountainnet.codes.method import Method
-from fountainnet.protocol.receiving.receiver import ReceiverSettings
+from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, State
 from fountainnet.protocol.wire.packets import Control, Symbols
-from fountainnet.protocol.wire.sealed import SealedEnvelope
 from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
@@ -159,7 +158,6 @@ def test_zeros_cost_almost_nothing():
 
 
 def test_a_keyed_transfer_survives_damage():
-    ends = [SealedEnvelope(bytes(32)) for _ in range(2)]
     faults = replace(NASTY, loss=0.1, corrupt=0.1)
-    _, receiver = transfer(500_000, faults, envelope=ends[0], receiver={"envelope": ends[1]})
+    _, receiver = transfer(500_000, faults, secret=bytes(32), receiver={"secret": bytes(32)})
     assert receiver.reader.rejected > 20

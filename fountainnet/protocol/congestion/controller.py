@@ -1,10 +1,11 @@
 """One rate for a whole group, and how often its receivers may report."""
 
 from math import inf
+from typing import Generic, Protocol, TypeVar
 
 from fountainnet.protocol.congestion.pacing import SendLog
-from fountainnet.protocol.congestion.path import Sample
-from fountainnet.protocol.sending.member import Member
+from fountainnet.protocol.congestion.path import Path, Sample
+from fountainnet.protocol.congestion.rate import RateAdvisor
 
 # Datagrams a second. A short path starts faster, since a mistake there is seen sooner.
 _SLOWEST_START, _FASTEST_START, _START_PER_ROUND_TRIP = 850, 8500, 64
@@ -16,7 +17,15 @@ _LONGEST_INTERVAL = 5.0
 _UNHEARD_GRACE = 0.1  # seconds of sending, beyond two round trips, that may go unconfirmed
 
 
-class RateController:
+class _Receiver(Protocol):
+    path: Path
+    advisor: RateAdvisor
+
+
+Member = TypeVar("Member", bound=_Receiver)
+
+
+class RateController(Generic[Member]):
     """Follows the leader: the receiver whose path needs the lowest rate. Only it reports often."""
 
     def __init__(self, cap: float | None, datagram_size: int, timeout: float) -> None:

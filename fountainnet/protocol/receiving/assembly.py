@@ -1,53 +1,48 @@
-"""The blocks at a receiver, from their first symbol until they are stored."""
+"""The blocks at a receiver, from their first symbol until they are stored.
 
-from array import array
+A block is wanted, then filling, solved, storing and stored. While filling or solved, it may spill.
+"""
+
+from enum import Enum, auto
 from heapq import nsmallest
-from typing import NamedTuple, Protocol
 
-from fountainnet.codes.block import BlockDecoder, Chunk
-from fountainnet.codes.method import Method
+from fountainnet.codes.block import BlockDecoder
 from fountainnet.codes.recipe import Recipe
 from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.receiving.spill import SetAside, Spill
 from fountainnet.protocol.wire import limits
 from fountainnet.protocol.wire.blocks import Layout, packed_size
 from fountainnet.protocol.wire.packets import Symbols
 
 _SMALLEST_FOOTPRINT = 16384  # so that memory also bounds the number of blocks held
+_SPILL_SLACK = 8  # blocks that may pile up while the spill is written
 
 
-class Shelf(Protocol):
-    """Somewhere to put blocks that do not fit in memory."""
+class DataGate(Enum):
+    """What becomes of the blocks after the manifest."""
 
-    def put(self, block: int, data: bytes) -> None: ...
-
-    def take(self, block: int) -> bytes: ...
-
-
-class _Shelved(NamedTuple):
-    shape: tuple[int, int, int]  # k, symbol size, stride
-    recipe: Recipe
-    received: int
-    solved: bool
+    SHUT = auto()  # not asked for, as they may be on disk already
+    AJAR = auto()  # asked for, and held until the sink is open
+    OPEN = auto()
 
 
 class Assembly:
-    def __init__(self, layout: Layout, method: Method, memory: int, shelf: Shelf | None) -> None:
+    def __init__(
+        self, layout: Layout, settings: ReceiverSettings, ordered: bool, spill: Spill | None
+    ) -> None:
         self.layout = layout
-        self._method, self._shelf = method, shelf
-        self._most_memory = memory * 3 // 2  # `memory` is for payloads; graphs take the rest
+        self._method, self._ordered, self._spill = settings.method, ordered, spill
+        self._most_memory = settings.memory * 3 // 2  # that is for payloads; graphs take the rest
         self._block_footprint = layout.span  # the largest seen
-        self.window = max(2, memory // layout.span)
+        self._gate = DataGate.SHUT
+        self.window = max(2, settings.memory // layout.span)
         self.unstored = Ranges([0, layout.blocks])
         self.wanted = Ranges([0, layout.blocks])  # not begun
-        self.storable_below = layout.first_data  # blocks from here on must wait for the manifest
-        self.eager = True  # whether to ask for data meanwhile
-        self.ordered = False
         self.stored = self.symbols_used = self.source_symbols = self.work = 0
         self._filling: dict[int, BlockDecoder] = {}  # the least recently used first
         self._solved: dict[int, BlockDecoder] = {}
         self._storing: dict[int, BlockDecoder] = {}
-        self._shelved: dict[int, _Shelved] = {}
-        self._shelved_solved = Ranges()
         self._footprint = 0
 
     @property
@@ -56,9 +51,9 @@ class Assembly:
 
     @property
     def horizon(self) -> int:
-        if self.storable_below < self.layout.blocks and not self.eager:
-            return self.storable_below
-        if self.storable_below < self.layout.blocks or self.ordered:
+        if self._gate is DataGate.SHUT:
+            return self.layout.first_data
+        if self._gate is DataGate.AJAR or self._ordered:
             return min(self.base + self.window, limits.NO_END)
         return limits.NO_END
 
@@ -71,8 +66,9 @@ class Assembly:
 
     @property
     def undrained(self) -> bool:
-        """Whether some block is being stored, or could be."""
-        return bool(self._storing) or self._next_solved() is not None
+        """Whether the disk has work to do, or could have."""
+        spilling = self._spill is not None and self._spill.busy
+        return spilling or bool(self._storing) or self._next_solved() is not None
 
     @property
     def bytes_in_hand(self) -> int:
@@ -87,41 +83,50 @@ class Assembly:
     def worst_fill(self) -> tuple[int, int]:
         """The symbols received, and k, of the emptiest block that was begun but is unsolved."""
         fills = [(decoder.received, decoder.k) for decoder in self._filling.values()]
-        fills += [
-            (each.received, each.shape[0]) for each in self._shelved.values() if not each.solved
-        ]
+        fills += self._spill.fills() if self._spill else []
         return min(fills, key=lambda fill: fill[0] / fill[1], default=(0, 0))
 
-    def add(self, symbols: Symbols, recipe: Recipe) -> None:
-        number = symbols.block
-        decoder = self._release(self._filling, number) or self._resume_or_begin(symbols)
-        if decoder is None:
-            return
-        shape = symbols.k, symbols.symbol_size, symbols.stride
-        if shape != (decoder.k, decoder.symbol_size, decoder.stride):
-            if symbols.symbol_size > decoder.symbol_size:  # a straggler from before the change
-                self._hold(self._filling, number, decoder)
-                return
-            decoder = BlockDecoder(*shape, self._method)  # the sender has found a smaller MTU
-        self.work += decoder.add(recipe, symbols.chunk)
-        if decoder.solved:
-            self._block_footprint = max(self._block_footprint, decoder.footprint)
-            self._hold(self._solved, number, decoder)
-        elif decoder.received > limits.most_symbols(decoder.k):
-            self.work -= decoder.received
-            self.wanted.add(number, number + 1)
-        else:
-            self._hold(self._filling, number, decoder)
-        self._keep_within_memory()
+    def ask_for_data(self) -> None:
+        self._gate = DataGate.AJAR
 
-    def take_solved(self) -> tuple[int, BlockDecoder] | None:
-        """A block to decode and store, and then to pass to settle()."""
-        number = self._next_solved()
-        if number is None:
-            return None
-        decoder = self._release(self._solved, number) or self._unshelve(number)
-        self._hold(self._storing, number, decoder)
-        return number, decoder
+    def release_data(self) -> None:
+        self._gate = DataGate.OPEN
+
+    def add(self, symbols: Symbols, recipe: Recipe) -> None:
+        spill = self._spill
+        if spill is None:
+            self._fill(symbols, recipe)
+            self._shed()
+        elif spill.busy and self._footprint + spill.footprint > self._most_while_spilling():
+            return  # the disk is slower than the link, so this is loss like any other
+        elif symbols.block in spill:
+            spill.set_aside(symbols, recipe)
+        else:
+            self._fill(symbols, recipe)
+
+    def tend_spill(self) -> None:
+        """Ask for the spill's most pressing job, if it has none."""
+        spill = self._spill
+        if spill is None or spill.busy:
+            return
+        upcoming = self._next_solved()
+        if upcoming is not None and upcoming in spill:
+            spill.bring_back(upcoming, self._take_back)
+        elif self._footprint > self._most_memory and (victim := self._take_victim(upcoming)):
+            spill.put(*victim)
+        elif spill.awaited is not None:
+            spill.bring_back(spill.awaited, self._take_back)
+
+    def take_solved(self, most: int) -> list[tuple[int, BlockDecoder]]:
+        """Blocks to decode and store, and then to pass to settle()."""
+        taken: list[tuple[int, BlockDecoder]] = []
+        while len(taken) < most and (number := self._next_solved()) is not None:
+            decoder = self._release(self._solved, number)
+            if decoder is None:
+                break  # it has yet to come back from the spill
+            self._hold(self._storing, number, decoder)
+            taken.append((number, decoder))
+        return taken
 
     def settle(self, number: int, intact: bool) -> None:
         decoder = self._release(self._storing, number)
@@ -145,11 +150,8 @@ class Assembly:
         for place in (self._filling, self._solved):
             for number in [number for number in place if start <= number < stop]:
                 self._release(place, number)
-        if self._shelved and stop - start > 1:
-            for number in [number for number in self._shelved if start <= number < stop]:
-                self._unshelve(number)
-        elif start in self._shelved:
-            self._unshelve(start)
+        if self._spill:
+            self._spill.forget(start, stop)
 
     def want_again(self, start: int, stop: int) -> None:
         for number in range(start, stop):
@@ -160,28 +162,46 @@ class Assembly:
         self.wanted.add(start, stop)
 
     def _next_solved(self) -> int | None:
-        if not self._solved and not self._shelved:
+        number = min(self._solved, default=None)
+        if self._spill and (spilled := self._spill.solved.first()) is not None:
+            number = spilled if number is None else min(number, spilled)
+        if number is None or (number >= self.layout.first_data and self._gate is not DataGate.OPEN):
             return None
-        candidates = min(self._solved, default=None), self._shelved_solved.first()
-        number = min((number for number in candidates if number is not None), default=None)
-        if number is None or number >= self.storable_below:
-            return None
-        if self.ordered and number != self.base + len(self._storing):
+        if self._ordered and number != self.base + len(self._storing):
             return None
         return number
 
-    def _resume_or_begin(self, symbols: Symbols) -> BlockDecoder | None:
+    def _fill(self, symbols: Symbols, recipe: Recipe) -> None:
         number = symbols.block
-        if number in self._shelved and not self._shelved[number].solved:
-            return self._unshelve(number)
+        decoder = self._release(self._filling, number) or self._begin(symbols)
+        if decoder is None:
+            return
+        shape = symbols.k, symbols.symbol_size, symbols.stride
+        if shape != (decoder.k, decoder.symbol_size, decoder.stride):
+            if symbols.symbol_size > decoder.symbol_size:  # a straggler from before the change
+                self._hold(self._filling, number, decoder)
+                return
+            decoder = BlockDecoder(*shape, self._method)  # the sender has found a smaller MTU
+        self.work += decoder.add(recipe, symbols.chunk)
+        if decoder.solved:
+            self._block_footprint = max(self._block_footprint, decoder.footprint)
+            self._hold(self._solved, number, decoder)
+        elif decoder.received > limits.most_symbols(decoder.k):
+            self.work -= decoder.received
+            self.wanted.add(number, number + 1)
+        else:
+            self._hold(self._filling, number, decoder)
+
+    def _begin(self, symbols: Symbols) -> BlockDecoder | None:
+        number = symbols.block
         largest = packed_size(self.layout.span) + symbols.k
         if number not in self.wanted or symbols.k * symbols.symbol_size > largest:
             return None
-        if self._shelf is None:
+        if self._spill is None:
             crowded = self._footprint > self._most_memory and number != self.base
             if crowded or number >= self.horizon:
                 return None
-        elif len(self._shelved) >= limits.MAX_SHELVED:
+        elif self._spill.count >= limits.MAX_SPILLED:
             return None
         self.wanted.remove(number, number + 1)
         return BlockDecoder(symbols.k, symbols.symbol_size, symbols.stride, self._method)
@@ -196,41 +216,29 @@ class Assembly:
             self._footprint -= max(decoder.footprint, _SMALLEST_FOOTPRINT)
         return decoder
 
-    def _keep_within_memory(self) -> None:
-        if self._shelf is None:
-            while self._footprint > 2 * self._most_memory and len(self._filling) > 1:
-                number = max(self._filling)
-                self._release(self._filling, number)
-                self.wanted.add(number, number + 1)
-            return
-        while self._footprint > self._most_memory and (self._solved or len(self._filling) > 1):
-            # A part-filled block that is still being sent would only have to come back.
-            stale = len(self._filling) > self.window or not self._solved
-            place = self._filling if stale else self._solved
-            self._shelve(self._shelf, place, next(iter(place)) if stale else max(place))
+    def _shed(self) -> None:
+        """A sender that hears us can send a block again, so one that ignores our room must."""
+        while self._footprint > 2 * self._most_memory and len(self._filling) > 1:
+            number = max(self._filling)
+            self._release(self._filling, number)
+            self.wanted.add(number, number + 1)
 
-    def _shelve(self, shelf: Shelf, place: dict[int, BlockDecoder], number: int) -> None:
+    def _most_while_spilling(self) -> int:
+        return 2 * self._most_memory + _SPILL_SLACK * self._block_footprint
+
+    def _take_victim(self, upcoming: int | None) -> tuple[int, BlockDecoder] | None:
+        solved = self._solved.keys() - {upcoming}
+        # A part-filled block that is still being sent would only have to come back.
+        if solved and len(self._filling) <= self.window:
+            place, number = self._solved, max(solved)
+        elif len(self._filling) > 1:
+            place, number = self._filling, next(iter(self._filling))
+        else:
+            return None
         decoder = self._release(place, number)
-        assert decoder
-        parts: list[bytes | memoryview] = []
-        for recipe, (seed, indices, payloads) in decoder.chunks():
-            parts += [(array("I", [seed, len(indices)]) + indices).tobytes(), payloads]
-            shape = decoder.k, decoder.symbol_size, decoder.stride
-            self._shelved[number] = _Shelved(shape, recipe, decoder.received, decoder.solved)
-        if decoder.solved:
-            self._shelved_solved.add(number, number + 1)
-        shelf.put(number, b"".join(parts))
+        return (number, decoder) if decoder else None
 
-    def _unshelve(self, number: int) -> BlockDecoder:
-        assert self._shelf
-        shape, recipe, _, _ = self._shelved.pop(number)
-        self._shelved_solved.remove(number, number + 1)
-        decoder = BlockDecoder(*shape, self._method)
-        data = memoryview(self._shelf.take(number))
-        while data:
-            seed, count = array("I", data[:8].tobytes())
-            start = 8 + 4 * count
-            stop = start + (count - 1) * decoder.stride + decoder.symbol_size
-            decoder.add(recipe, Chunk(seed, array("I", data[8:start].tobytes()), data[start:stop]))
-            data = data[stop:]
-        return decoder
+    def _take_back(self, number: int, decoder: BlockDecoder, set_aside: SetAside) -> None:
+        self._hold(self._solved if decoder.solved else self._filling, number, decoder)
+        for symbols, recipe in set_aside:
+            self._fill(symbols, recipe)

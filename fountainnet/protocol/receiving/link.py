@@ -3,8 +3,8 @@
 from math import inf
 from random import Random
 
+from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.ranges import Ranges
-from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.headers import SEQUENCE_MASK, unwrap
 from fountainnet.protocol.wire.messages import Poll, Report, microseconds
 from fountainnet.protocol.wire.packets import Writer
@@ -18,9 +18,9 @@ _REPEATS = 4
 
 class Link:
     def __init__(
-        self, terms: Terms, writer: Writer, address: Address, random: Random, now: float
+        self, terms: Terms, writer: Writer, route: Route, random: Random, now: float
     ) -> None:
-        self.terms, self.writer, self.address = terms, writer, address
+        self.terms, self.writer, self.route = terms, writer, route
         self._random = random
         self.welcomed = False
         self.ended = False  # it has closed, or wants to hear no more from us

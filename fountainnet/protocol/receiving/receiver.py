@@ -1,222 +1,268 @@
-"""The receiving end of a transfer.
+"""One transfer at its receiving end, from its offer until the disk is let go.
 
-It is fed packets and the time, and gives back reports, solved blocks and a deadline. Whoever drives
-it stores the blocks, and says when the copy is verified and durable.
+    PROVING -> QUEUED -> LISTING -> SURVEYING -> STORING <-> VERIFYING -> COMMITTING
+    and from any of those: CONCLUDING -> RELEASING -> ENDED
+
+Symbols are taken in every stage before CONCLUDING, but nothing is written before LISTING.
 """
 
-from dataclasses import dataclass
-from itertools import chain
-from math import ceil, inf, sqrt
+from enum import Enum, auto
+from functools import partial
+from math import inf
 from random import Random
 
-from fountainnet._text import printable
-from fountainnet.codes.method import Method
+from fountainnet.protocol.outbox import Lane, Outbox
 from fountainnet.protocol.ranges import Ranges
-from fountainnet.protocol.receiving.assembly import Assembly, Shelf
-from fountainnet.protocol.receiving.leases import is_alive, renew_lease
-from fountainnet.protocol.receiving.link import Link
-from fountainnet.protocol.wire import limits
-from fountainnet.protocol.wire.batch import Address, Batch
-from fountainnet.protocol.wire.headers import SEQUENCE_MASK
-from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, State, clip
-from fountainnet.protocol.wire.packets import Control, Packet, Symbols, Writer
+from fountainnet.protocol.receiving.assembly import Assembly
+from fountainnet.protocol.receiving.causes import Cause, explain_starvation
+from fountainnet.protocol.receiving.feedback import Feedback
+from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.receiving.spill import Spill
+from fountainnet.protocol.receiving.storage import Output, Sink, StoreBlocks, open_sink
+from fountainnet.protocol.wire.blocks import Block, Ending
+from fountainnet.protocol.wire.limits import NO_END
+from fountainnet.protocol.wire.messages import State
+from fountainnet.protocol.wire.packets import Packet, Reader
 from fountainnet.protocol.wire.terms import Terms
 
+_BLOCKS_PER_JOB = 4
 _LINGER = 3.0  # seconds of silence after which the sender is taken to have heard the outcome
 _STRAGGLERS = 0.3  # seconds to wait for datagrams that a one-way close overtook
+_RELEASE_PATIENCE = 2.0  # seconds to wait for a disk that may be stuck
 
 
-@dataclass(frozen=True)
-class ReceiverSettings:
-    name: str = ""
-    station: int = 0
-    method: Method = Method.INACTIVATION
-    timeout: float = 30.0
-    memory: int = limits.DEFAULT_MEMORY
-
-
-def refusal(writer: Writer, settings: ReceiverSettings, reason: str) -> Batch:
-    """The answer to an offer that is not taken. It needs no state, as offers are repeated."""
-    name, station = clip(settings.name, limits.MAX_NAME), settings.station
-    report = Report(station, State.FAILED, name=name, station=station, error=clip(reason))
-    return writer.control(report)
+class Stage(Enum):
+    PROVING = auto()  # reporting, until the sender shows that it is live
+    QUEUED = auto()  # waiting for start()
+    LISTING = auto()  # collecting the manifest
+    SURVEYING = auto()  # looking for what the disk holds already
+    STORING = auto()
+    VERIFYING = auto()
+    COMMITTING = auto()
+    CONCLUDING = auto()  # repeating the outcome, until the sender has heard
+    RELEASING = auto()  # waiting for the sink to close
+    ENDED = auto()
 
 
 class Receiver:
     def __init__(
-        self, terms: Terms, settings: ReceiverSettings, random: Random, shelf: Shelf | None = None
+        self,
+        terms: Terms,
+        settings: ReceiverSettings,
+        output: Output,
+        random: Random,
+        reader: Reader,
+        outbox: Outbox,
+        now: float,
     ) -> None:
-        self.terms, self._settings, self._random = terms, settings, random
-        self.id = random.getrandbits(63) + 1
-        self.assembly = Assembly(terms.layout, settings.method, settings.memory, shelf)
-        self.links: dict[int, Link] = {}
-        # A sender that echoes our random number is live, and no recording.
-        self.established = terms.one_way
-        self.state = State.RECEIVING
-        self.error: str | None = None
-        self.cut_off = False  # it failed for want of datagrams, so trying again may work
-        self.ended = False  # nothing more will be sent
-        self.heard_at = self._ended_at = self._draining_until = 0.0
+        """Its senders are added with feedback.connect(); the first must have these terms."""
+        self._settings, self._output, self._outbox = settings, output, outbox
+        self._reader, self._rejected_before = reader, reader.rejected
+        self._disk = Lane(outbox, self.fail)
+        self._spill = None
+        if terms.one_way:
+            self._spill = Spill(output.spill_store(), settings.method, Lane(outbox, self.fail))
+        ordered = output.is_stream or terms.layout.end is None
+        self.assembly = Assembly(terms.layout, settings, ordered, self._spill)
+        self.feedback = Feedback(terms, self.assembly, settings, random)
+        self.stage = Stage.QUEUED if terms.one_way else Stage.PROVING
+        self.cause: Cause | None = None
+        self.began = self.queued_at = now
+        self.started_at: float | None = None
+        self.concluded_at = inf
+        self.sink: Sink | None = None
+        self.stored_bytes = self.resumed_bytes = 0
+        self.resumable = False  # a partial copy was kept
+        self._manifest_parts: dict[int, bytes] = {}
+        self._ending: Ending | None = None
+        self._disk.ask(partial(output.may_hold, self.title), self._looked)
 
     @property
-    def loss(self) -> float:
-        return max(link.loss for link in self.links.values())
+    def terms(self) -> Terms:
+        return self.feedback.terms
+
+    @property
+    def title(self) -> bytes:
+        return self.terms.offer.title
+
+    @property
+    def state(self) -> State:
+        """The stage, as coarsely as reports give it."""
+        return self.feedback.state
+
+    @property
+    def error(self) -> str | None:
+        return self.feedback.error
+
+    @property
+    def rejected(self) -> int:
+        """Datagrams that its end could not read meanwhile."""
+        return self._reader.rejected - self._rejected_before
+
+    @property
+    def started(self) -> bool:
+        return self.started_at is not None
+
+    @property
+    def lacks_blocks(self) -> bool:
+        return self.cause is None and bool(self.assembly.unstored)
+
+    @property
+    def is_replaceable(self) -> bool:
+        """Bytes that have gone down a pipe cannot be taken back."""
+        return self.lacks_blocks and not (self._output.is_stream and self.sink)
 
     @property
     def deadline(self) -> float:
-        return min(self._give_up_at(), *(link.report_at for link in self.links.values()))
-
-    def connect(self, terms: Terms, writer: Writer, address: Address, now: float) -> None:
-        """Add a sender. The first must have the receiver's own terms; others, the same content."""
-        self.links[writer.session] = Link(terms, writer, address, self._random, now)
-        self.heard_at = now
+        if self.stage is Stage.ENDED:
+            return inf
+        if self.stage is Stage.RELEASING:
+            return self._released_by()
+        return min(self._times_out_at(), self.feedback.deadline)
 
     def handle(self, packet: Packet, now: float) -> None:
-        link = self.links[packet.session]
-        if isinstance(packet, Symbols):
-            self._handle_symbols(link, packet, now)
-        elif link.arrive(packet.sequence, 1, now):
-            self._handle_control(link, packet)
-        self.heard_at = max(self.heard_at, link.heard_at)
-
-    def set_state(self, state: State, now: float, error: str | None = None) -> None:
-        if self.state not in (State.DONE, State.FAILED):
-            self.state, self.error, self._ended_at = state, error, now
-            for link in self.links.values():
-                link.insistent |= state >= State.DONE
-            self.nudge(urgent=state is not State.BUSY)
-
-    def nudge(self, urgent: bool = False) -> None:
-        """The assembly has changed in a way that senders should hear of."""
-        for link in self.links.values():
-            link.nudge(urgent)
-
-    def transmit(self, now: float) -> list[tuple[Batch, Address]]:
-        if now >= self._give_up_at():
-            self._give_up(now)
-        if self.ended:
-            return []
-        due = [link for link in self.links.values() if now >= link.report_at]
-        if due:
-            self._keep_a_primary(now)
-        return [(link.writer.control(self._report(link, now)), link.address) for link in due]
-
-    def last_words(self, error: str, now: float) -> list[tuple[Batch, Address]]:
-        """End at once, with a few copies of the outcome instead of waiting to be heard."""
-        self.set_state(State.FAILED, now, error)
-        silent, self.ended = self.ended or self.terms.one_way, True
-        links = [link for link in self.links.values() if not link.ended and not silent]
-        return [(link.writer.control(self._report(link, now)), link.address) for link in links * 4]
-
-    def _handle_symbols(self, link: Link, symbols: Symbols, now: float) -> None:
-        fresh = link.arrive(symbols.sequence, symbols.mask, now)
-        link.symbols_at, link.symbol_size = now, max(link.symbol_size, symbols.symbol_size)
-        link.received_bytes += fresh.bit_count() * symbols.stride
-        foreign = symbols.block < self.terms.layout.first_data and not self._has_our_manifest(link)
-        if self.state in (State.DONE, State.FAILED) or foreign or not fresh:
+        if self.stage in (Stage.RELEASING, Stage.ENDED):
             return
-        if fresh == symbols.mask:
-            self.assembly.add(symbols, link.terms.recipe)
-            return
-        for single in symbols.singly():
-            if fresh >> ((single.sequence - symbols.sequence) & SEQUENCE_MASK) & 1:
-                self.assembly.add(single, link.terms.recipe)
+        self.feedback.handle(packet, now)
+        if self.stage is Stage.PROVING and self.feedback.welcomed:
+            self.stage, self.queued_at = Stage.QUEUED, now
 
-    def _handle_control(self, link: Link, packet: Control) -> None:
-        message = packet.message
-        if isinstance(message, Offer):
-            link.largest = max(link.largest, packet.size)
-        elif isinstance(message, Poll):
-            link.follow(message, self.id)
-            self.established |= link.welcomed
-            if self.id in message.dropped:
-                link.ended, link.error = True, f"dropped by the sender: {printable(message.reason)}"
-            link.ended |= self.id in message.released
-        elif isinstance(message, Close):
-            link.ended = True
-            if message.error:
-                link.error = f"the sender stopped: {printable(message.error)}"
+    def start(self, now: float) -> None:
+        """It may use the output now."""
+        self.stage, self.started_at = Stage.LISTING, now
 
-    def _give_up_at(self) -> float:
-        if self.ended or self.state is State.BUSY:
-            return inf
-        links = self.links.values()
-        over = all(link.ended for link in links)
-        if self.state is not State.RECEIVING:
-            if over or self.terms.one_way or self.cut_off:
-                return 0.0
-            linger = min(_LINGER, self._settings.timeout) + max(link.round_trip for link in links)
-            latest = self._ended_at + self._settings.timeout
-            return min(max(self.heard_at, self._ended_at) + linger, latest)
-        if over:
-            wait = _STRAGGLERS if self.terms.one_way else 0.0
-            return max(self.heard_at + wait, self._draining_until)
-        since = self.heard_at if self.established else min(link.began for link in links)
-        return max(since + self._settings.timeout, self._draining_until)
+    def advance(self, now: float) -> None:
+        if self.cause is None:
+            self._work_on_disk()
+        if self.cause is None and now >= self._times_out_at():
+            timeout = self._settings.timeout
+            self.conclude(*explain_starvation(self.feedback, self.assembly, timeout), now)
+        if self.stage is Stage.CONCLUDING and now >= self._times_out_at():
+            self.stage = Stage.RELEASING
+        if self.stage is Stage.RELEASING and now >= self._released_by():
+            self.stage = Stage.ENDED
+        if self.stage not in (Stage.RELEASING, Stage.ENDED):
+            activity = self.sink.activity if self.sink else 0
+            self._outbox.datagrams += self.feedback.due_reports(activity, now)
 
-    def _give_up(self, now: float) -> None:
-        if self.state is not State.RECEIVING:
-            self.ended = True
+    def fail(self, error: str, now: float) -> None:
+        self.conclude(Cause.FAILED, error, now)
+
+    def interrupt(self, now: float) -> None:
+        self.conclude(Cause.INTERRUPTED, "interrupted", now)
+        if self.stage is Stage.CONCLUDING:
+            self._outbox.datagrams += self.feedback.last_words(now)
+            self.stage = Stage.RELEASING
+
+    def conclude(self, cause: Cause, error: str | None, now: float) -> None:
+        """The first cause stands."""
+        if self.cause is not None:
             return
-        if self.established and (self.assembly.undrained or not self.assembly.unstored):
-            self._draining_until = now + 0.02  # what has arrived may yet be enough
-            return
-        links = self.links.values()
-        self.cut_off = not all(link.ended for link in links)
-        if self.cut_off and not self.established:
-            error = "the sender does not hear this receiver: is the way back blocked? See --one-way"
-        elif self.cut_off:
-            error = f"nothing from the sender for {self._settings.timeout:g} s"
+        self.cause, self.concluded_at = cause, now
+        self.stage = Stage.CONCLUDING if cause.is_final else Stage.RELEASING
+        self.feedback.announce(State.DONE if cause is Cause.DELIVERED else State.FAILED, error)
+        if self._spill:
+            self._spill.close()
+        if self.sink:
+            self._disk.close_with(self.sink.close, self._released)
         else:
-            error = "the sender ended before the copy was complete"
-        errors = [link.error for link in links if link.error]
-        if self.terms.one_way and not errors:
-            error += self._redundancy_advice()
-        self.set_state(State.FAILED, now, errors[0] if errors and not self.cut_off else error)
-        self.ended = True
+            self._disk.close()
 
-    def _redundancy_advice(self) -> str:
-        received, k = self.assembly.worst_fill()
-        redundancy = (self.terms.offer.redundancy or 0) / 1000
-        told = f": {self.loss:.0%} was lost, with {redundancy:.0%} redundancy"
-        unheard = [stop for _, stop in self.assembly.wanted.pairs() if stop != limits.NO_END]
-        if not received or unheard:
-            return f"{told}, and some blocks never came at all: try --repeat"
-        enough = (1 + redundancy) * (max(k, received) + 8 + sqrt(k)) / received - 1
-        return f"{told}; --redundancy {5 * ceil(20 * enough)}% would have been enough"
+    def _enter(self, stage: Stage) -> None:
+        self.stage = stage
+        self.feedback.announce(State.RECEIVING if stage is Stage.STORING else State.BUSY)
 
-    def _has_our_manifest(self, link: Link) -> bool:
-        return link.terms.offer.manifest_hash == self.terms.offer.manifest_hash
+    def _work_on_disk(self) -> None:
+        assembly = self.assembly
+        if not self._disk.busy and self.stage in (Stage.LISTING, Stage.STORING):
+            if self.stage is Stage.LISTING and assembly.base >= assembly.layout.first_data:
+                self._open_sink()
+            elif not assembly.unstored:
+                self._verify()
+            elif solved := assembly.take_solved(_BLOCKS_PER_JOB):
+                job = StoreBlocks(
+                    solved, assembly.layout, self.sink, self.stored_bytes, self._settings
+                )
+                numbers = [number for number, _ in solved]
+                self._disk.ask(job, partial(self._stored, numbers, assembly.room <= 1))
+        assembly.tend_spill()
 
-    def _keep_a_primary(self, now: float) -> None:
-        alive = [link for link in self.links.values() if is_alive(link, now)]
-        if alive and not any(map(self._has_our_manifest, alive)):
-            self.terms = alive[0].terms
-            if self.assembly.base < self.terms.layout.first_data:
-                self.assembly.want_again(0, self.terms.layout.first_data)
+    def _looked(self, may_hold: bool, now: float) -> None:
+        if not may_hold:
+            self.assembly.ask_for_data()
+            self.feedback.nudge()
 
-    def _report(self, link: Link, now: float) -> Report:
-        assembly, settings = self.assembly, self._settings
-        wanted, needs = assembly.wanted.bounds, assembly.needs()
-        if len(self.links) > 1:
-            primary = self._has_our_manifest(link)
-            lease = renew_lease(link, list(self.links.values()), primary, assembly, now)
-            needs = [(number, need) for number, need in needs if number in lease]
-            wanted = Ranges.of(number for number in lease if number in assembly.wanted).bounds
-        report = Report(
-            self.id,
-            self.state,
-            work=assembly.work & SEQUENCE_MASK,
-            stored=assembly.stored,
-            base=assembly.base,
-            room=assembly.room,
-            horizon=assembly.horizon,
-            wanted=tuple(wanted[: 2 * limits.MAX_RANGES]),
-            needs=tuple(chain.from_iterable(needs)),
-            # Two senders' source symbols for one block would be the same symbols.
-            plain=settings.method is Method.INACTIVATION and len(self.links) == 1,
-            name=None if link.welcomed else clip(settings.name, limits.MAX_NAME),
-            station=0 if link.welcomed else settings.station,
-            error=self.error and clip(self.error),
-        )
-        return link.stamp(report, now)
+    def _open_sink(self) -> None:
+        self._enter(Stage.SURVEYING)
+        parts, stopped = self._manifest_parts, self._disk.is_closed
+        self._disk.ask(partial(open_sink, self._output, parts, self.terms, stopped), self._opened)
+
+    def _opened(self, sink: Sink, now: float) -> None:
+        self.sink = sink
+        self._disk.ask(sink.survey, self._surveyed)
+
+    def _surveyed(self, found: Ranges, now: float) -> None:
+        for start, stop in found.pairs():
+            self.assembly.have(start, stop)
+        self.resumed_bytes = self.stored_bytes = self._bytes_in(found)
+        self.assembly.release_data()
+        self._enter(Stage.STORING)
+
+    def _stored(self, numbers: list[int], was_full: bool, intact: list[Block], now: float) -> None:
+        for position, number in enumerate(numbers):
+            self.assembly.settle(number, position < len(intact))
+        for block in intact:
+            if block.end:
+                self._ending = block.ending()
+                self.assembly.forget(block.number + 1, NO_END)
+            elif self.stage is Stage.LISTING:
+                self._manifest_parts[block.number] = bytes(block.contents())
+            else:
+                self.stored_bytes += block.length
+        self.feedback.nudge(urgent=was_full)
+
+    def _verify(self) -> None:
+        assert self.sink
+        assert self._ending
+        self._enter(Stage.VERIFYING)
+        self._disk.ask(partial(self.sink.verify, self._ending), self._verified)
+
+    def _verified(self, again: Ranges, now: float) -> None:
+        assert self.sink
+        if again:
+            for start, stop in again.pairs():
+                self.assembly.want_again(start, stop)
+            self.resumed_bytes, self.stored_bytes = 0, self.stored_bytes - self._bytes_in(again)
+            self._enter(Stage.STORING)
+        else:
+            self.stage = Stage.COMMITTING
+            self._disk.ask(self.sink.commit, self._committed)
+
+    def _committed(self, _: None, now: float) -> None:
+        self.conclude(Cause.DELIVERED, None, now)
+
+    def _released(self, resumable: bool, now: float) -> None:
+        self.resumable = resumable
+
+    def _bytes_in(self, blocks: Ranges) -> int:
+        return sum(self.assembly.layout.extent(number)[1] for number in blocks)
+
+    def _times_out_at(self) -> float:
+        feedback, timeout = self.feedback, self._settings.timeout
+        if self.stage is Stage.CONCLUDING:
+            if feedback.all_ended or self.terms.one_way:
+                return -inf
+            round_trip = max(link.round_trip for link in feedback.links.values())
+            quiet_from = max(feedback.heard_at, self.concluded_at)
+            return min(quiet_from + min(_LINGER, timeout) + round_trip, self.concluded_at + timeout)
+        if self.stage is Stage.PROVING:
+            return -inf if feedback.all_ended else self.began + timeout
+        if self._disk.busy or self.assembly.undrained:
+            return inf  # what has arrived may yet be enough
+        if feedback.all_ended:
+            return feedback.heard_at + (_STRAGGLERS if self.terms.one_way else 0.0)
+        return feedback.heard_at + timeout
+
+    def _released_by(self) -> float:
+        closing = self._disk.busy or (self._spill is not None and self._spill.busy)
+        return self.concluded_at + _RELEASE_PATIENCE if closing else -inf

@@ -1,5 +1,6 @@
 """Finds the receivers that keep a group below the rate that it must have."""
 
+from fountainnet._units import format_rate
 from fountainnet.protocol.sending.member import Member
 
 _WINDOW = 2.0  # seconds; a receiver must be too slow for two in a row
@@ -8,6 +9,7 @@ _WINDOW = 2.0  # seconds; a receiver must be too slow for two in a row
 class MinRate:
     def __init__(self, rate: float) -> None:
         self._rate = rate  # bytes a second
+        self.reason = f"too slow: below the floor of {format_rate(8 * rate)}"
         self._began: float | None = None
         self._sent = 0
         self._excused = 0.0

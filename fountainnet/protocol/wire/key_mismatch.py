@@ -18,7 +18,8 @@ from fountainnet.protocol.wire.packets import Control, Reader
 _HINTS = {keyed: bytes([KEY_HINT_MARK]) + b"fnet" + bytes([keyed]) for keyed in (False, True)}
 _SMALLEST_SEALED = 48
 _EVIDENCE = 3  # datagrams; fewer may be damage
-_HINT_PERIOD = 0.1
+_HINT_PERIOD, _WARNING_PERIOD = 0.1, 1.0
+_PATIENCE = 1.5  # seconds after a mismatch in which the real peer may still be heard
 
 
 class KeyMismatchDetector:
@@ -26,7 +27,11 @@ class KeyMismatchDetector:
         self._keyed = keyed
         self._plain = Reader(PlainEnvelope())
         self._failures: Recent[Address, int | None] = Recent()  # None for a peer that is understood
-        self._hinted_at = float("-inf")
+        self._hinted_at = self._trouble_at = float("-inf")
+        self.trouble: str | None = None  # the latest mismatch
+
+    def is_hopeless(self, now: float) -> bool:
+        return self.trouble is not None and now - self._trouble_at > _PATIENCE
 
     def understood(self, peer: Address) -> None:
         self._failures[peer] = None
@@ -42,7 +47,10 @@ class KeyMismatchDetector:
         hint = None
         if answerable and total >= _EVIDENCE and now - self._hinted_at >= _HINT_PERIOD:
             self._hinted_at, hint = now, Batch.single(_HINTS[self._keyed])
-        return self._diagnosis(peer_keyed) if failures < _EVIDENCE <= total else None, hint
+        if failures < _EVIDENCE <= total and now - self._trouble_at > _WARNING_PERIOD:
+            self.trouble, self._trouble_at = f"{peer} {self._diagnosis(peer_keyed)}", now
+            return self.trouble, hint
+        return None, hint
 
     def _classify(self, datagram: Batch) -> tuple[bool | None, bool]:
         """Whether its sender has a key (None: it is just noise), and whether it takes answers."""

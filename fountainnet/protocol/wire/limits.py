@@ -25,7 +25,7 @@ MAX_NEEDS = 48  # part-filled blocks in one report
 MAX_NAMED = 48  # receivers in each list of one poll
 MAX_OPEN_TRANSFERS = 8  # at one receiver
 MAX_SERVERS = 16  # in one pull
-MAX_SHELVED = 1 << 20  # part-filled blocks on disk
+MAX_SPILLED = 1 << 20  # part-filled blocks on disk
 
 DEFAULT_MEMORY = 64 << 20  # for blocks in flight: 850 Mbit/s at a 600 ms round trip
 

@@ -39,6 +39,11 @@ class Symbols(NamedTuple):
     stride: int
     chunk: Chunk
 
+    @property
+    def footprint(self) -> int:
+        """Roughly the bytes that keeping it takes."""
+        return len(self.chunk.payloads) + 1024
+
     def singly(self) -> list["Symbols"]:
         seed, indices, payloads = self.chunk
         return [

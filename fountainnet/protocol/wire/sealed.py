@@ -4,10 +4,10 @@ Each envelope draws a random salt, derives its own key from that, and counts its
 nonce repeats, whoever else holds the key and however often a process restarts.
 """
 
-import os
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import repeat
+from secrets import token_bytes
 from struct import Struct
 
 from cryptography.exceptions import InvalidTag
@@ -35,7 +35,7 @@ class SealedEnvelope:
     head, tail = _PREFIX + 4, 16
 
     def __init__(
-        self, secret: bytes, one_way: bool = False, random: Callable[[int], bytes] = os.urandom
+        self, secret: bytes, one_way: bool = False, random: Callable[[int], bytes] = token_bytes
     ) -> None:
         self._secret, self._random = secret, random
         self._mark = bytes([SEALED_ONE_WAY_MARK if one_way else SEALED_MARK])

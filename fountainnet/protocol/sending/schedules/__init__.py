@@ -1,1 +1,54 @@
-"""Which block gets the next symbols."""
+"""Which block gets the next symbols. A schedule is one module here, chosen in schedule_for()."""
+
+from typing import Protocol
+
+from fountainnet.protocol.sending.group import Group
+from fountainnet.protocol.sending.member import Member
+from fountainnet.protocol.sending.outgoing import OutgoingBlock
+from fountainnet.protocol.sending.schedules.demand import Demand
+from fountainnet.protocol.sending.schedules.interleave import Interleave
+from fountainnet.protocol.sending.settings import SenderSettings
+from fountainnet.protocol.wire.terms import Terms
+
+
+class Schedule(Protocol):
+    @property
+    def finished(self) -> bool: ...
+
+    @property
+    def blocker(self) -> Member | None:
+        """Whose lack of room keeps the next block closed."""
+
+    @property
+    def kept_from(self) -> int:
+        """A pipe's blocks before this one are gone for good."""
+
+    def to_load(self) -> int | None:
+        """The block to read and supply() next."""
+
+    def supply(self, block: OutgoingBlock, end: bool) -> None: ...
+
+    def source_paused(self) -> None:
+        """The source had nothing just now."""
+
+    def next_slice(self) -> tuple[OutgoingBlock, int] | None:
+        """A block, and how many of its symbols may go in a row."""
+
+    def resize(self, largest: int) -> None:
+        """Start the open blocks afresh, in symbols of at most this size."""
+
+    def hear(self, member: Member) -> None:
+        """The member has a new report."""
+
+    def tidy(self) -> None:
+        """Work that looks at every member, so is done on a timer."""
+
+    def owes(self, member: Member) -> bool:
+        """Whether the member should be making progress on what it has been sent."""
+
+
+def schedule_for(terms: Terms, group: Group, settings: SenderSettings) -> Schedule:
+    if terms.offer.redundancy is not None:
+        return Interleave(terms.layout, terms.offer.redundancy / 1000, settings.rounds)
+    window = max(2, settings.memory // terms.layout.span)
+    return Demand(group, terms.layout, window, settings.plain)

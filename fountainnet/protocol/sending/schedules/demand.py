@@ -25,8 +25,8 @@ class Demand:
         self._frontier = 0  # no block from here on has been opened
         self._worth_looking = True
         self._was_sending = False
-        self.blocker: Member | None = None  # whose lack of room keeps the next block closed
-        self.kept_from = 0  # a pipe's blocks before this one are gone for good
+        self.blocker: Member | None = None
+        self.kept_from = 0
 
     def to_load(self) -> int | None:
         self._open_blocks()
@@ -106,7 +106,6 @@ class Demand:
             self.kept_from = max(self.kept_from, min(lowest, self._frontier))
 
     def owes(self, member: Member) -> bool:
-        """Whether the member should be making progress on what it has been sent."""
         return member is self.blocker or any(
             block.sent and member.need(number, 1) for number, block in self.blocks.items()
         )

@@ -1,25 +1,21 @@
-"""Where a receiver's verified blocks go. Calls block, so they run on a worker thread."""
+"""Puts files together in a staging folder, and moves them into place once they are verified."""
 
 import fcntl
 import logging
 import os
-import stat
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from threading import Event
-from typing import BinaryIO, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
 from fountainnet._units import format_size
-from fountainnet.files.faults import Stopped, explained
+from fountainnet.files.faults import DigestMismatch, Stopped, explained
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import FILE, Manifest
-from fountainnet.files.names import BadName, join_name
 from fountainnet.files.placement import Place, exists_error, find_places, move_in
-from fountainnet.files.staging import Staging, staging_names
+from fountainnet.files.staging import Staging
 from fountainnet.files.tree import TreeWriter, block_hash
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.wire.blocks import Block, Ending
@@ -27,71 +23,7 @@ from fountainnet.protocol.wire.terms import Terms
 
 log = logging.getLogger("fountainnet")
 T = TypeVar("T")
-_PIPE_WRITE = 1 << 16
 _UNKNOWN_SIZE = 1 << 62
-_MISMATCH = "the blocks do not add up to the sender's digest"
-
-
-class Sink(Protocol):
-    activity: int  # rises while a long write makes progress
-
-    def survey(self) -> Ranges:
-        """The data blocks that need not be sent."""
-
-    def store(self, block: Block) -> None: ...
-
-    def verify(self, ending: Ending) -> Ranges:
-        """The blocks to fetch after all, because those found on disk were of other content."""
-
-    def commit(self) -> None:
-        """Make the copy durable, under its final name."""
-
-    def close(self) -> bool:
-        """Returns whether a partial copy was kept, to resume from."""
-
-
-class PipeSink:
-    """Takes the blocks of one file, in order."""
-
-    def __init__(self, stream: BinaryIO, manifest: Manifest) -> None:
-        if len(manifest.entries) != 1 or manifest.entries[0].kind != FILE:
-            raise TransferError(
-                "only a single file or a pipe can go to a stream: give --out a folder"
-            )
-        self._stream = stream
-        self._digest = blake3()
-        self._size = self.activity = 0
-
-    def survey(self) -> Ranges:
-        return Ranges()
-
-    def store(self, block: Block) -> None:
-        self._digest.update(block.hash)
-        self._size += block.length
-        data = block.contents()
-        with explained("write to", "the output stream"):
-            while data:
-                if written := self._stream.write(data[:_PIPE_WRITE]):
-                    data = data[written:]
-                    self.activity += 1
-                else:  # another program left the pipe non-blocking
-                    time.sleep(0.002)
-            self._stream.flush()
-
-    def verify(self, ending: Ending) -> Ranges:
-        if ending != (self._size, self._digest.digest()):
-            raise TransferError(_MISMATCH)
-        return Ranges()
-
-    def commit(self) -> None:
-        # A stream that is not a file has no descriptor, and says so with a ValueError.
-        with explained("write to", "the output stream"), suppress(ValueError, AttributeError):
-            mode = os.fstat(self._stream.fileno()).st_mode
-            if stat.S_ISREG(mode) or stat.S_ISBLK(mode):
-                os.fsync(self._stream.fileno())
-
-    def close(self) -> bool:
-        return False
 
 
 class Folder(NamedTuple):
@@ -101,20 +33,15 @@ class Folder(NamedTuple):
     overwrite: bool = False
     ledger: Ledger | None = None  # for keyed transfers
 
-    def may_hold(self, title: bytes) -> bool:
-        """Whether some of a transfer might be here already, so that its data should wait."""
-        try:
-            taken = os.path.lexists(os.path.join(os.fsencode(self.path), join_name(b"", title)))
-            return taken or bool(staging_names(self.path))
-        except (OSError, BadName):
-            return False
-
 
 class TreeSink:
     activity = 0
 
-    def __init__(self, folder: Folder, manifest: Manifest, terms: Terms, stop: Event) -> None:
-        self._folder, self._manifest, self._terms, self._stop = folder, manifest, terms, stop
+    def __init__(
+        self, folder: Folder, manifest: Manifest, terms: Terms, stopped: Callable[[], bool] = bool
+    ) -> None:
+        self._folder, self._manifest, self._terms, self._stopped = folder, manifest, terms, stopped
+        self.names = manifest.top
         self._layout = terms.layout
         self._piped = self._layout.end is None
         self._data = range(self._layout.first_data, self._layout.end or 0)
@@ -173,7 +100,7 @@ class TreeSink:
                 return Ranges()
         again, self._found = self._found, Ranges()
         if not again:
-            raise TransferError(_MISMATCH)
+            raise DigestMismatch
         return again
 
     def commit(self) -> None:
@@ -220,7 +147,7 @@ class TreeSink:
 
     def _unless_stopped(self, items: Iterable[T]) -> Iterable[T]:
         for item in items:
-            if self._stop.is_set():
+            if self._stopped():
                 raise Stopped
             yield item
 

@@ -1,0 +1,60 @@
+"""The places that transfers can go to, each of which makes the sink for a transfer."""
+
+import os
+from collections.abc import Callable
+from typing import BinaryIO
+
+from fountainnet._errors import TransferError
+from fountainnet.files.manifest import FILE, Manifest
+from fountainnet.files.names import BadName, join_name
+from fountainnet.files.sinks.pipe import PipeSink
+from fountainnet.files.sinks.tree import Folder, TreeSink
+from fountainnet.files.spill import SpillFile
+from fountainnet.files.staging import staging_names
+from fountainnet.protocol.wire.terms import Terms
+
+
+class FolderOutput:
+    is_stream = False
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+
+    def may_hold(self, title: bytes) -> bool:
+        path = self._folder.path
+        try:
+            taken = os.path.lexists(os.path.join(os.fsencode(path), join_name(b"", title)))
+            return taken or bool(staging_names(path))
+        except (OSError, BadName):
+            return False
+
+    def sink_for(self, listing: bytes, terms: Terms, stopped: Callable[[], bool]) -> TreeSink:
+        return TreeSink(self._folder, _read_manifest(listing, terms), terms, stopped)
+
+    def spill_store(self) -> SpillFile:
+        return SpillFile(self._folder.path)
+
+
+class StreamOutput:
+    is_stream = True
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def may_hold(self, title: bytes) -> bool:
+        return False
+
+    def sink_for(self, listing: bytes, terms: Terms, stopped: Callable[[], bool]) -> PipeSink:
+        return PipeSink(self._stream, _read_manifest(listing, terms))
+
+    def spill_store(self) -> SpillFile:
+        return SpillFile(None)
+
+
+def _read_manifest(listing: bytes, terms: Terms) -> Manifest:
+    manifest, size = Manifest.unpack(listing), terms.layout.data_size
+    if manifest.size != (size or 0) or (
+        size is None and [entry.kind for entry in manifest.entries] != [FILE]
+    ):
+        raise TransferError("the list of files does not match the offer")
+    return manifest

@@ -1,0 +1,101 @@
+"""Files, folders and block devices, which must not change while they are read."""
+
+import os
+import time
+
+from blake3 import blake3
+
+from fountainnet._errors import TransferError
+from fountainnet._text import printable
+from fountainnet.files.faults import disk_error
+from fountainnet.files.manifest import FILE
+from fountainnet.files.scan import Scan, stamp
+from fountainnet.files.sources.base import TURN, BaseSource
+from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.wire.blocks import HASH_SIZE, Draft, Ending, hash_of
+
+
+def read_into(descriptor: int, view: memoryview, offset: int) -> bool:
+    """False if the file ends before the view is full."""
+    while view and (count := os.preadv(descriptor, [view], offset)):
+        view, offset = view[count:], offset + count
+    return not view
+
+
+class TreeSource(BaseSource):
+    def __init__(self, scan: Scan, span: int) -> None:
+        super().__init__(scan.manifest, scan.manifest.size, span)
+        self._scan = scan
+        first, end = self.layout.first_data, self.layout.blocks - 1
+        self._hashes = bytearray((end - first) * HASH_SIZE)
+        self._unhashed = Ranges([first, end] if first < end else [])
+        self._digest: bytes | None = None
+        self._rechecked = 0
+
+    def digest(self) -> bytes | None:
+        """The digest of the data. Until every block has been read, reads some and returns None."""
+        give_way = time.monotonic() + TURN
+        while self._digest is None and (number := self._unhashed.first()) is not None:
+            self._read_block(number)
+            if time.monotonic() > give_way:
+                return None
+        return self._digest or blake3(self._hashes).digest()
+
+    def _read_data(self, number: int, kept_from: int) -> bytearray | None:
+        if number != self.layout.end:
+            return self._read_block(number)
+        digest = self.digest()
+        return Ending(self.size, digest).pack(number) if digest and self._recheck() else None
+
+    def _read_block(self, number: int) -> bytearray:
+        offset, length = self.layout.extent(number)
+        draft = Draft(length)
+        for entry, at, start, stop in self._scan.manifest.pieces(offset, length):
+            self._read_file(entry, at, draft.payload[start:stop])
+        packed = draft.pack(number)
+        place = (number - self.layout.first_data) * HASH_SIZE
+        if number not in self._unhashed and not self._hashes.startswith(hash_of(packed), place):
+            raise self._changed(entry)
+        self._hashes[place : place + HASH_SIZE] = hash_of(packed)
+        self._unhashed.remove(number, number + 1)
+        return packed
+
+    def _read_file(self, entry: int, offset: int, view: memoryview) -> None:
+        path = self._scan.locate(self._scan.manifest.entries[entry])
+        try:
+            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                whole = read_into(descriptor, view, offset)
+                status = os.fstat(descriptor)
+            finally:
+                os.close(descriptor)
+        except OSError as error:
+            raise self._unreadable(path, error) from None
+        if not whole or stamp(status) != self._scan.stamps[entry]:
+            raise self._changed(entry)
+
+    def _recheck(self) -> bool:
+        """Whether every file is still as it was listed; False if there is more to look at."""
+        entries, give_way = self._scan.manifest.entries, time.monotonic() + TURN
+        for number in range(self._rechecked, len(entries)):
+            if entries[number].kind == FILE:
+                path = self._scan.locate(entries[number])
+                try:
+                    if stamp(os.lstat(path)) != self._scan.stamps[number]:
+                        raise self._changed(number)
+                except OSError as error:
+                    raise self._unreadable(path, error) from None
+            if number % 1024 == 1023 and time.monotonic() > give_way:
+                self._rechecked = number + 1
+                return False
+        self._rechecked = 0
+        return True
+
+    def _changed(self, entry: int) -> TransferError:
+        name = printable(self._scan.manifest.entries[entry].path)
+        return TransferError(f"{name} changed while it was being sent")
+
+    def _unreadable(self, path: bytes, error: OSError) -> TransferError:
+        if isinstance(error, FileNotFoundError):
+            return TransferError(f"{printable(path)} vanished while it was being sent")
+        return disk_error("read", path, error)

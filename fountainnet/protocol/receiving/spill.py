@@ -1,0 +1,120 @@
+"""The blocks that wait on disk, because a one-way sender cannot be asked to wait for memory.
+
+One job at a time writes a block out or reads one back. Symbols that come for a block while it is
+out are set aside until it is back.
+"""
+
+from array import array
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from fountainnet.codes.block import BlockDecoder, Chunk
+from fountainnet.codes.method import Method
+from fountainnet.codes.recipe import Recipe
+from fountainnet.protocol.outbox import Lane
+from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.receiving.storage import SpillStore
+from fountainnet.protocol.wire.packets import Symbols
+
+SetAside = list[tuple[Symbols, Recipe]]
+
+
+class _Spilled(NamedTuple):
+    shape: tuple[int, int, int]  # k, symbol size, stride
+    recipe: Recipe
+    received: int
+
+
+class Spill:
+    def __init__(self, store: SpillStore, method: Method, lane: Lane) -> None:
+        self._store, self._method, self._lane = store, method, lane
+        self._blocks: dict[int, _Spilled] = {}
+        self._set_aside: dict[int, SetAside] = {}
+        self._used = False
+        self.solved = Ranges()
+        self.footprint = 0  # of what is set aside or being written
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._blocks
+
+    @property
+    def count(self) -> int:
+        return len(self._blocks)
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    @property
+    def awaited(self) -> int | None:
+        """The block whose new symbols have waited longest."""
+        return next(iter(self._set_aside), None)
+
+    def fills(self) -> list[tuple[int, int]]:
+        """The symbols received, and k, of each unsolved block."""
+        unsolved = (each for number, each in self._blocks.items() if number not in self.solved)
+        return [(each.received, each.shape[0]) for each in unsolved]
+
+    def put(self, number: int, decoder: BlockDecoder) -> None:
+        recipe, _ = next(decoder.chunks())
+        shape = decoder.k, decoder.symbol_size, decoder.stride
+        self._blocks[number], self._used = _Spilled(shape, recipe, decoder.received), True
+        if decoder.solved:
+            self.solved.add(number, number + 1)
+        self.footprint += decoder.footprint
+        write = partial(_write, self._store, number, decoder)
+        self._lane.ask(write, partial(self._written, decoder.footprint))
+
+    def set_aside(self, symbols: Symbols, recipe: Recipe) -> None:
+        if symbols.block not in self.solved:
+            self._set_aside.setdefault(symbols.block, []).append((symbols, recipe))
+            self.footprint += symbols.footprint
+
+    def bring_back(self, number: int, then: Callable[[int, BlockDecoder, SetAside], None]) -> None:
+        def arrived(decoder: BlockDecoder, now: float) -> None:
+            if number in self._blocks:  # unless it was found on disk meanwhile
+                then(number, decoder, self._remove(number))
+
+        read = partial(_read, self._store, number, self._blocks[number], self._method)
+        self._lane.ask(read, arrived)
+
+    def forget(self, start: int, stop: int) -> None:
+        for number in [start] if stop - start == 1 else list(self._blocks):
+            if start <= number < stop and number in self._blocks:
+                self._remove(number)
+
+    def close(self) -> None:
+        if self._used:
+            self._lane.close_with(self._store.close, lambda _, now: None)
+        else:
+            self._lane.close()
+
+    def _written(self, footprint: int, _: None, now: float) -> None:
+        self.footprint -= footprint
+
+    def _remove(self, number: int) -> SetAside:
+        del self._blocks[number]
+        self.solved.remove(number, number + 1)
+        runs = self._set_aside.pop(number, [])
+        self.footprint -= sum(symbols.footprint for symbols, _ in runs)
+        return runs
+
+
+def _write(store: SpillStore, number: int, decoder: BlockDecoder) -> None:
+    parts: list[bytes | memoryview] = []
+    for _, (seed, indices, payloads) in decoder.chunks():
+        parts += [(array("I", [seed, len(indices)]) + indices).tobytes(), payloads]
+    store.put(number, b"".join(parts))
+
+
+def _read(store: SpillStore, number: int, spilled: _Spilled, method: Method) -> BlockDecoder:
+    decoder, data = BlockDecoder(*spilled.shape, method), memoryview(store.take(number))
+    while data:
+        seed, count = array("I", data[:8].tobytes())
+        start = 8 + 4 * count
+        stop = start + (count - 1) * decoder.stride + decoder.symbol_size
+        indices = array("I", data[8:start].tobytes())
+        decoder.add(spilled.recipe, Chunk(seed, indices, data[start:stop]))
+        data = data[stop:]
+    return decoder

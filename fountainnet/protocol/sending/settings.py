@@ -1,0 +1,26 @@
+"""How one sender behaves. Rates are bytes a second."""
+
+from dataclasses import dataclass
+
+from fountainnet.codes.catalog import Code
+from fountainnet.protocol.wire import limits
+
+
+@dataclass(frozen=True)
+class SenderSettings:
+    code: Code
+    datagram_size: int = limits.ETHERNET_DATAGRAM  # the largest to try
+    rate: float | None = None
+    min_rate: float | None = None
+    timeout: float = 30.0
+    receivers: int | None = 1  # None: whoever comes
+    expected: tuple[str, ...] = ()
+    wait: float | None = None  # for receivers, before starting without them
+    plain: bool = True  # whether a clean path may be sent source symbols
+    memory: int = limits.DEFAULT_MEMORY
+    redundancy: float | None = None  # set only for a one-way transfer
+    rounds: int | None = 1  # of a one-way transfer; None for ever
+
+    @property
+    def one_way(self) -> bool:
+        return self.redundancy is not None

@@ -1,0 +1,60 @@
+"""What a sender needs of the disk, and the offer that it makes of that. Methods are for jobs."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from fountainnet.protocol.sending.settings import SenderSettings
+from fountainnet.protocol.wire.blocks import USUAL_K, Layout, packed_size
+from fountainnet.protocol.wire.limits import MAX_TABLE_ENTRIES
+from fountainnet.protocol.wire.messages import Offer
+from fountainnet.protocol.wire.terms import Terms
+
+
+class Source(Protocol):
+    title: bytes
+    manifest_hash: bytes
+    layout: Layout
+    size: int  # of a pipe, so far
+    opened: int  # microseconds since 1970
+
+    def read(self, number: int, kept_from: int, /) -> bytearray | None:
+        """The packed block, or None if it is not ready. Those before `kept_from` may be dropped."""
+
+
+class ServedSource(Source, Protocol):
+    """A source that a client can compare with other servers'."""
+
+    def content(self) -> bytes | None:
+        """A hash of the names and bytes. Until all are read, reads some and returns None."""
+
+
+class Library(Protocol):
+    """All that a server offers."""
+
+    def open(self, names: Sequence[bytes], span: int, stopped: Callable[[], bool]) -> ServedSource:
+        """With no names, everything."""
+
+
+def make_terms(
+    source: Source, settings: SenderSettings, symbol_size: int, content: bytes | None = None
+) -> Terms:
+    layout = source.layout
+    # The table suits the longest block; shorter ones use it too.
+    longest = layout.span if layout.data_size is None else min(layout.span, layout.data_size)
+    k = -(-packed_size(longest) // symbol_size)
+    recipe = settings.code.recipe(USUAL_K if abs(k - USUAL_K) < 5 else k).compact(MAX_TABLE_ENTRIES)
+    offer = Offer(
+        source.title,
+        layout.manifest_size,
+        source.manifest_hash,
+        layout.data_size,
+        layout.span,
+        recipe.degrees,
+        recipe.weights,
+        recipe.tournament,
+        recipe.memory,
+        source.opened,
+        None if settings.redundancy is None else round(1000 * settings.redundancy),
+        content,
+    )
+    return Terms.of(offer)

@@ -1,0 +1,76 @@
+"""Numbers, paces and logs every datagram that a sender sends."""
+
+from math import inf
+from random import Random
+from typing import NamedTuple
+
+from fountainnet.protocol.congestion.controller import RateController
+from fountainnet.protocol.congestion.pacing import Pacer, SendLog
+from fountainnet.protocol.sending.member import Member
+from fountainnet.protocol.sending.mtu import MtuSearch
+from fountainnet.protocol.sending.outgoing import OutgoingBlock
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.messages import Message
+from fountainnet.protocol.wire.packets import Writer
+
+_MOST_PER_TURN = 264  # datagrams: six full offloaded writes
+
+
+class Outgoing(NamedTuple):
+    batch: Batch
+    symbols: bool
+
+
+class Transmitter:
+    def __init__(
+        self, writer: Writer, congestion: RateController[Member], mtu: MtuSearch, now: float
+    ) -> None:
+        self._writer, self._congestion, self._mtu = writer, congestion, mtu
+        self._pacer = Pacer(now)
+        self._queued: list[Outgoing] = []
+        self.log = SendLog()
+        self.limit = inf  # bytes a second: a share of a rate that others use too
+
+    @property
+    def rate(self) -> float:
+        return min(self._congestion.rate, self.limit)
+
+    @property
+    def sequence(self) -> int:
+        """The next."""
+        return self._writer.sequence
+
+    @property
+    def ready_at(self) -> float:
+        return self._pacer.ready_at
+
+    def allowance(self, now: float, backlogged: bool) -> int:
+        """How many symbols may go now: none while a socket has yet to take earlier ones."""
+        allowed = min(self._pacer.allowance(self.rate, self._mtu.size, now), _MOST_PER_TURN)
+        if backlogged:
+            self._pacer.defer(now)
+        return 0 if backlogged else allowed
+
+    def say(self, message: Message, now: float, padded_to: int = 0) -> float:
+        """Messages never wait, but are paid for. Returns the seconds that this one takes."""
+        batch = self._writer.control(message, padded_to)
+        self._queue(Outgoing(batch, symbols=False), batch.size, now)
+        return batch.size / self.rate
+
+    def write(self, block: OutgoingBlock, most: int, random: Random, now: float) -> int:
+        """Returns how many symbols went."""
+        batch = block.write(most, self._writer, random)
+        # Tiny symbols cost the receiver as much work as a full one.
+        size = max(batch.size, self._mtu.size // batch.datagrams)
+        self._queue(Outgoing(batch, symbols=True), size, now)
+        return batch.datagrams
+
+    def take(self) -> list[Outgoing]:
+        queued, self._queued = self._queued, []
+        return queued
+
+    def _queue(self, outgoing: Outgoing, size: int, now: float) -> None:
+        count = outgoing.batch.datagrams
+        self.log.record(self.sequence - count, count, size, now)
+        self._pacer.spend(self.rate, count * size, now)
+        self._queued.append(outgoing)

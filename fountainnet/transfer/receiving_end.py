@@ -1,0 +1,112 @@
+"""What receive() and pull() share: their output and settings, and watching their receivers."""
+
+import os
+import socket
+import time
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from blake3 import blake3
+
+from fountainnet._text import printable
+from fountainnet.codes.method import Method
+from fountainnet.files.faults import explained
+from fountainnet.files.ledger import Ledger, default_state_folder
+from fountainnet.files.sinks.outputs import FolderOutput, StreamOutput
+from fountainnet.files.sinks.tree import Folder
+from fountainnet.protocol.receiving.listener import Listener
+from fountainnet.protocol.receiving.puller import Puller
+from fountainnet.protocol.receiving.receiver import Receiver
+from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.receiving.storage import Output
+from fountainnet.transfer.driver import Driver
+from fountainnet.transfer.options import DEFAULT_TIMEOUT, ReceiveOptions
+from fountainnet.transfer.results import (
+    PROGRESS_PERIOD,
+    Progress,
+    ProgressCallback,
+    ReceiveResult,
+)
+
+Target = str | os.PathLike[str] | BinaryIO
+_NAPS = 0.004, 0.07
+
+
+def prepare_output(out: Target, options: ReceiveOptions) -> tuple[Output, ReceiverSettings]:
+    output: Output
+    if isinstance(out, str | os.PathLike):
+        path = os.fspath(out)
+        with explained("write to", path):
+            os.makedirs(path, exist_ok=True)
+        state = Path(options.state_dir or default_state_folder())
+        ledger = Ledger(state, path) if options.key else None
+        output = FolderOutput(Folder(path, options.overwrite, ledger))
+        place = os.path.realpath(path)
+    else:
+        output, place = StreamOutput(out), f"stream {os.getpid()} {id(out)}"
+    name = options.name or socket.gethostname()
+    station = blake3(os.fsencode(f"{socket.gethostname()}\0{name}\0{place}")).digest(8)
+    return output, ReceiverSettings(
+        name,
+        int.from_bytes(station),
+        Method.named(options.decoder),
+        options.timeout or DEFAULT_TIMEOUT,
+        options.memory,
+        options.max_size,
+    )
+
+
+class ReceivingDriver(Driver[ReceiveResult]):
+    def __init__(
+        self, out: Target, options: ReceiveOptions, progress: ProgressCallback | None
+    ) -> None:
+        super().__init__(options.offload, 2 * PROGRESS_PERIOD)
+        self._out, self._progress = out, progress
+
+    def receive_with(self, end: Listener | Puller) -> None:
+        self.start(end, partial(self._follow, end), self._conclude)
+
+    def _follow(self, end: Listener | Puller) -> None:
+        if links := [link for each in end.receivers for link in each.feedback.links.values()]:
+            # A receiver that is seldom asked to report need not wake often either.
+            (least, most), interval = _NAPS, min(link.interval for link in links)
+            for endpoint in self.endpoints:
+                endpoint.longest_nap = min(max(0.7 * interval, least), most)
+        for receiver in end.receivers:
+            self._show(receiver)
+
+    def _show(self, receiver: Receiver) -> None:
+        if self._progress and receiver.started:
+            total = receiver.terms.layout.data_size
+            done = receiver.stored_bytes + receiver.assembly.bytes_in_hand
+            progress = Progress(
+                transfer=id(receiver),
+                name=printable(receiver.title),
+                bytes=done if total is None else min(done, total),
+                total=total,
+                seconds=time.monotonic() - receiver.began,
+                loss=receiver.feedback.loss,
+            )
+            self._progress(progress)
+
+    def _conclude(self, receiver: Receiver) -> ReceiveResult:
+        self._show(receiver)
+        error, links = receiver.error, receiver.feedback.links.values()
+        if error and receiver.resumable:
+            error += " (what arrived is kept, and the same commands resume from it)"
+        names = receiver.sink.names if receiver.sink and not error else []
+        folder = os.path.abspath(self._out) if isinstance(self._out, str | os.PathLike) else ""
+        return ReceiveResult(
+            bytes=receiver.stored_bytes,
+            seconds=receiver.concluded_at - receiver.began,
+            source_symbols=receiver.assembly.source_symbols,
+            symbols_used=receiver.assembly.symbols_used,
+            resumed_bytes=receiver.resumed_bytes,
+            loss=receiver.feedback.loss,
+            duplicates=sum(link.duplicates for link in links),
+            rejected=receiver.rejected,
+            senders=tuple(str(link.route.peer) for link in links),
+            paths=tuple(Path(folder, os.fsdecode(name)) for name in names),
+            error=error,
+        )

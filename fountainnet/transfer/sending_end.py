@@ -1,0 +1,63 @@
+"""What send() and serve() share: their settings, and how a sender and its receivers are shown."""
+
+import time
+
+from fountainnet._text import printable
+from fountainnet.codes.catalog import load_code
+from fountainnet.protocol.sending.member import Member, Outcome
+from fountainnet.protocol.sending.sender import Sender
+from fountainnet.protocol.sending.settings import SenderSettings
+from fountainnet.protocol.wire.limits import MAX_DATAGRAM
+from fountainnet.transfer.options import DEFAULT_TIMEOUT, SendOptions, ServeOptions
+from fountainnet.transfer.results import Progress, ReceiverStatus
+
+
+def sender_settings(options: SendOptions | ServeOptions) -> SenderSettings:
+    return SenderSettings(
+        code=load_code(options.code, options.tournament),
+        datagram_size=options.datagram_size or MAX_DATAGRAM,
+        rate=options.rate and options.rate / 8,
+        timeout=options.timeout or DEFAULT_TIMEOUT,
+        # Whoever names a code wants to see that code, and not source symbols in its place.
+        plain=options.code == "default" and options.tournament is None,
+        memory=options.memory,
+    )
+
+
+def statuses_of(sender: Sender) -> tuple[ReceiverStatus, ...]:
+    return tuple(_status(sender, member) for member in sender.group.members)
+
+
+def progress_of(sender: Sender) -> Progress:
+    statuses, layout = statuses_of(sender), sender.terms.layout
+    live = [each for each in statuses if each.outcome in (Outcome.RECEIVING, Outcome.VERIFIED)]
+    done = min((each.bytes for each in live), default=0)
+    if sender.terms.one_way:
+        done = _bytes_in(sender, (sender.covered - 1e-6) % layout.blocks)
+    return Progress(
+        transfer=id(sender),
+        name=printable(sender.source.title),
+        bytes=done,
+        total=layout.data_size,
+        seconds=time.monotonic() - sender.began,
+        loss=max((each.loss for each in live), default=None),
+        receivers=statuses,
+    )
+
+
+def _bytes_in(sender: Sender, blocks: float) -> int:
+    layout = sender.terms.layout
+    return min(max(0, int((blocks - layout.first_data) * layout.span)), sender.source.size)
+
+
+def _status(sender: Sender, member: Member) -> ReceiverStatus:
+    verified = member.outcome is Outcome.VERIFIED
+    return ReceiverStatus(
+        name=printable(member.name),
+        address=str(member.address),
+        outcome=member.outcome.value,
+        bytes=sender.source.size if verified else _bytes_in(sender, member.report.stored),
+        loss=member.path.overall_loss,
+        seconds=(member.ended_at or time.monotonic()) - member.joined_at,
+        error=member.error and printable(member.error),
+    )

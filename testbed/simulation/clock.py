@@ -1,0 +1,22 @@
+"""Simulated time: a queue of things to do."""
+
+import heapq
+from itertools import count
+
+
+class Clock:
+    def __init__(self, tick):
+        self.tick = tick  # timers ring on multiples of this, as an event loop's would
+        self.now = 0.0
+        self._events, self._order = [], count()
+
+    def at(self, when, action, *arguments):
+        heapq.heappush(self._events, (when, next(self._order), action, arguments))
+
+    def run(self, limit=300.0, until=bool):
+        """Until nothing more can happen, the clock reaches the limit, or the condition holds."""
+        while self._events and self._events[0][0] <= limit and not until():
+            when, _, action, arguments = heapq.heappop(self._events)
+            self.now = max(self.now, when)
+            action(*arguments)
+        return self
