@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
 
-.PHONY: demo test lint fuzz bench docker-demo dist clean
+.PHONY: demo test promises lint fuzz bench docker-demo dist clean
 
 demo: $(VENV)/.installed  ## FILE=path sends a file of your own
 	$(BIN)/fnet demo $(if $(FILE),"$(FILE)")
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet
+	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet --ignore tests/promises
+
+promises: $(VENV)/.installed-test  ## against past releases; needs the git history
+	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet tests/promises
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .
