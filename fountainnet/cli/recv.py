@@ -1,9 +1,5 @@
 """fnet recv"""
 
-import asyncio
-import os
-import shlex
-import shutil
 import sys
 from collections.abc import AsyncGenerator, Awaitable
 from contextlib import aclosing
@@ -15,6 +11,7 @@ from typer import Argument, Option
 
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.cli import shared
+from fountainnet.cli.exec_hook import run_hook, split_hook
 from fountainnet.cli.hostlist import expand
 from fountainnet.cli.invitation import key_option, reachable_address
 from fountainnet.cli.metrics import Metrics
@@ -154,7 +151,7 @@ def command(
             socket_buffer=socket_buffer,
             state_dir=state_dir,
         )
-        hook_words = _split_hook(hook)
+        hook_words = split_hook(hook)
         metrics = Metrics(metrics_port) if metrics_port else None
         output: Target = out
         if out == "-":
@@ -171,7 +168,7 @@ def command(
                     _announce(result)
                     if metrics:
                         metrics.count(result)
-                    trouble = await _run_hook(hook_words, result)
+                    trouble = await run_hook(hook_words, result)
                     if trouble and not keep:
                         raise TransferError(trouble)
                     if trouble:
@@ -210,34 +207,3 @@ def _announce(result: ReceiveResult) -> None:
     if result.rejected:
         notes.append(f"{result.rejected} bad datagrams dropped")
     log.info("received and verified %s: %s", what, ", ".join(notes), extra=details)
-
-
-def _split_hook(hook: str | None) -> list[str]:
-    try:
-        words = shlex.split(hook or "")
-    except ValueError as error:
-        raise UsageError(f"cannot read the --exec command: {error}") from None
-    if words and not shutil.which(words[0]):
-        raise UsageError(f"the --exec command {words[0]!r} is not found, or not executable")
-    return words
-
-
-async def _run_hook(words: list[str], result: ReceiveResult) -> str | None:
-    """The paths are absolute, so none can pass for an option. Returns what went wrong."""
-    if not words or result.error:
-        return None
-    environment = {name: value for name, value in os.environ.items() if name != "FNET_KEY"}
-    environment["FNET_RECEIVED_BYTES"] = str(result.bytes)
-    environment["FNET_RECEIVED_FROM"] = " ".join(result.senders)
-    try:
-        process = await asyncio.create_subprocess_exec(
-            *words,
-            *map(os.fsencode, result.paths),
-            env=environment,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=2,
-        )
-    except OSError as error:
-        return f"cannot run {words[0]}: {error.strerror}"
-    status = await process.wait()
-    return f"the copy is verified, but {words[0]} ended with status {status}" if status else None
