@@ -8,12 +8,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any, TextIO
 
 from fountainnet._errors import FountainError
 from fountainnet._text import printable
 from fountainnet._units import format_rate, format_size
-from fountainnet.cli.shared import LogFormat
 from fountainnet.transfer.results import Progress, ReceiverStatus
 
 if TYPE_CHECKING:
@@ -23,6 +23,11 @@ log = logging.getLogger("fountainnet")
 _LINE_PERIOD = 2.0
 _BARS_AFTER = 0.3  # seconds; a shorter transfer is not worth loading rich for
 _RATE_WINDOW = 3.0
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
 
 
 class _Lines(logging.Handler):

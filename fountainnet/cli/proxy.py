@@ -7,16 +7,18 @@ from typing import Annotated
 from typer import Option
 
 from fountainnet.cli import shared
-from fountainnet.cli.output import log, print_json, start_logging
+from fountainnet.cli.groups import with_groups
+from fountainnet.cli.output import log, print_json
 from fountainnet.cli.parsers import DELAY, RATE, SECONDS, SHARE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import LogFormat
 from fountainnet.net.addresses import resolve
 from fountainnet.proxy.channel import Faults
 from fountainnet.proxy.relay import Proxy
 
 
+@with_groups
 def command(
+    *,
     listen: Annotated[
         str, Option(help="Where clients send: an address or a group.", metavar="HOST:PORT")
     ],
@@ -50,12 +52,10 @@ def command(
     ] = None,
     interface: shared.Interface = None,
     ttl: shared.Ttl = None,
-    json: shared.Json = False,
-    quiet: shared.Quiet = False,
-    log_format: shared.Logs = LogFormat.TEXT,
+    reporting: shared.Reporting,
 ) -> None:
     """Relay UDP as a bad link would. Faults apply in each direction."""
-    start_logging(quiet, log_format)
+    reporting.start_logging()
     faults = Faults(loss, burst, delay, jitter, reorder, duplicate, corrupt, rate, queue)
     chosen_seed = random.getrandbits(32) if seed is None else seed
 
@@ -73,7 +73,7 @@ def command(
             for direction, counts in proxy.counts().items():
                 text = ", ".join(f"{count} {name}" for name, count in counts.items())
                 log.info("%s: %s", direction, text, extra={"event": direction, "details": counts})
-            if json:
+            if reporting.json:
                 print_json(proxy.counts())
 
     run(relay(), service=True)

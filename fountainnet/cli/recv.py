@@ -12,31 +12,24 @@ from typer import Argument, Option
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.cli import shared
 from fountainnet.cli.exec_hook import run_hook, split_hook
+from fountainnet.cli.groups import with_groups
 from fountainnet.cli.hostlist import expand
 from fountainnet.cli.invitation import key_option, reachable_address
-from fountainnet.cli.metrics import Metrics
-from fountainnet.cli.output import (
-    Display,
-    as_fields,
-    json_on_failure,
-    log,
-    print_json,
-    start_logging,
-    summarise,
-)
+from fountainnet.cli.output import as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import SECURITY, TUNING, LogFormat
+from fountainnet.cli.shared import SECURITY, TUNING
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
-from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
 from fountainnet.transfer.options import ReceiveOptions
 from fountainnet.transfer.receiving import receive, receive_each
 from fountainnet.transfer.receiving_end import Target
 from fountainnet.transfer.results import ReceiveResult
 
 
+@with_groups
 def command(
+    *,
     names: Annotated[
         list[str] | None,
         Argument(
@@ -83,15 +76,11 @@ def command(
             help="What the sender calls this receiver: its host name unless set.", metavar="NAME"
         ),
     ] = None,
-    timeout: shared.Timeout = None,
-    interface: shared.Interface = None,
     source: Annotated[
         list[str] | None,
         Option(help="Join the group for this sender only. Repeatable.", metavar="HOST"),
     ] = None,
-    key_file: shared.KeyFile = None,
-    no_key: shared.NoKey = False,
-    allow: shared.Allow = None,
+    security: shared.ListenerSecurity,
     max_size: Annotated[
         int | None, Option(help="Refuse a larger transfer.", rich_help_panel=SECURITY, **SIZE)
     ] = None,
@@ -103,16 +92,12 @@ def command(
             rich_help_panel=SECURITY,
         ),
     ] = None,
-    json: shared.Json = False,
-    quiet: shared.Quiet = False,
-    log_format: shared.Logs = LogFormat.TEXT,
-    metrics_port: shared.MetricsPort = None,
+    reporting: shared.ListenerReporting,
     decoder: Annotated[
         Literal["inactivation", "peel", "pattern", "subset"],
         Option(help="What to do when peeling stalls.", rich_help_panel=TUNING),
     ] = "inactivation",
-    datagram_size: shared.DatagramSize = None,
-    memory: shared.Memory = DEFAULT_MEMORY,
+    transport: shared.Transport,
     socket_buffer: Annotated[
         int,
         Option(
@@ -122,37 +107,29 @@ def command(
             **SIZE,
         ),
     ] = DEFAULT_BUFFER,
-    no_offload: shared.NoOffload = False,
 ) -> None:
     """Receive what is sent to an address or a group, or pull from servers."""
-    start_logging(quiet, log_format)
     json_stream = sys.stderr if out == "-" else sys.stdout
-    with json_on_failure(json, json_stream), Display(quiet, log_format) as display:
+    with reporting.start(json_stream) as display:
         if servers and (listen or keep or source):
             raise UsageError("--from pulls once: it does not go with --listen, --keep or --source")
-        if not servers and (names or datagram_size):
+        if not servers and (names or transport.datagram_size):
             raise UsageError(
                 "names and --datagram-size are for --from: to name a folder, use --out"
             )
         options = ReceiveOptions(
-            key=shared.load_key(key_file, no_key),
-            timeout=timeout,
-            interface=interface,
-            datagram_size=datagram_size,
-            memory=memory,
-            offload=not no_offload,
+            **security.settings(),
+            **transport.settings(),
             overwrite=overwrite,
             decoder=decoder,
             name=name,
             sources=expand(source),
-            allow=expand(allow),
             max_size=max_size,
-            no_key=no_key,
             socket_buffer=socket_buffer,
             state_dir=state_dir,
         )
         hook_words = split_hook(hook)
-        metrics = Metrics(metrics_port) if metrics_port else None
+        metrics = reporting.start_metrics()
         output: Target = out
         if out == "-":
             output = FileIO(sys.stdout.fileno(), "w", closefd=False)
@@ -173,7 +150,7 @@ def command(
                         raise TransferError(trouble)
                     if trouble:
                         log.error("%s", trouble, extra={"event": "exec-failed"})
-                    if json:
+                    if reporting.json:
                         print_json(as_fields(result), json_stream)
 
         place = listen or f":{DEFAULT_PORT}"

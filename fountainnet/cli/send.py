@@ -12,21 +12,13 @@ from typer import Argument, Option
 
 from fountainnet._errors import UsageError
 from fountainnet.cli import shared
+from fountainnet.cli.groups import with_groups
 from fountainnet.cli.hostlist import expand
-from fountainnet.cli.output import (
-    Display,
-    as_fields,
-    json_on_failure,
-    log,
-    print_json,
-    start_logging,
-    summarise,
-)
+from fountainnet.cli.output import as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import TUNING, LogFormat
+from fountainnet.cli.shared import TUNING
 from fountainnet.files.faults import explained
-from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
 from fountainnet.transfer.options import SendOptions, is_one_way
 from fountainnet.transfer.results import SendError, SendResult
 from fountainnet.transfer.sending import Sendable, send
@@ -34,7 +26,9 @@ from fountainnet.transfer.sending import Sendable, send
 GROUP, ONE_WAY = "Groups", "One-way links"
 
 
+@with_groups
 def command(
+    *,
     paths: Annotated[
         list[str],
         Argument(
@@ -51,11 +45,9 @@ def command(
         ),
     ],
     rate: shared.Rate = None,
-    timeout: shared.Timeout = None,
     name: Annotated[
         str | None, Option(help="The name under which a stream arrives.", metavar="NAME")
     ] = None,
-    interface: shared.Interface = None,
     ttl: shared.Ttl = None,
     receivers: Annotated[
         int | None,
@@ -95,34 +87,22 @@ def command(
         int | None,
         Option(help="Stop after this many rounds.", metavar="N", rich_help_panel=ONE_WAY),
     ] = None,
-    key_file: shared.KeyFile = None,
-    no_key: shared.NoKey = False,
-    json: shared.Json = False,
-    quiet: shared.Quiet = False,
-    log_format: shared.Logs = LogFormat.TEXT,
-    code: shared.CodeName = "default",
-    tournament: shared.Tournament = None,
-    datagram_size: shared.DatagramSize = None,
+    security: shared.Security,
+    reporting: shared.Reporting,
+    coding: shared.Coding,
+    transport: shared.Transport,
     block_size: Annotated[
         int | None,
         Option(help="Bytes a block: 1,000 symbols unless set.", rich_help_panel=TUNING, **SIZE),
     ] = None,
-    memory: shared.Memory = DEFAULT_MEMORY,
-    no_offload: shared.NoOffload = False,
 ) -> int:
     """Send files, folders or a pipe to one receiver or many."""
-    start_logging(quiet, log_format)
-    with json_on_failure(json):
+    with reporting.start() as display:
         options = SendOptions(
-            key=shared.load_key(key_file, no_key),
-            timeout=timeout,
-            interface=interface,
-            datagram_size=datagram_size,
-            memory=memory,
-            offload=not no_offload,
+            **security.settings(),
+            **transport.settings(),
+            **coding.settings(),
             rate=rate,
-            code=code,
-            tournament=tournament,
             receivers=receivers,
             expect=expand(expect),
             wait=wait,
@@ -138,14 +118,14 @@ def command(
         if is_one_way(options):
             log.info("sending one-way: delivery is unconfirmed")
         try:
-            with _opened(paths) as source, Display(quiet, log_format) as display:
+            with _opened(paths) as source:
                 result = run(send(source, expand(to), options, progress=display), service=repeat)
         except SendError as error:
             result = error.result
     if result is None:
         return 0
     _print_receivers(result)
-    if json:
+    if reporting.json:
         print_json(as_fields(result))
     if result.error:
         log.error("%s", result.error, extra={"event": "failed"})

@@ -1,46 +1,28 @@
-"""The options that several commands have in common."""
+"""The options that several commands have in common.
+
+A group's `settings` are keywords for SendOptions and its like, so a new field needs no mapping if
+it has the same name there.
+"""
 
 import os
-from enum import StrEnum
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TextIO
 
 from typer import Option
 
 from fountainnet._errors import UsageError
+from fountainnet.cli.hostlist import expand
+from fountainnet.cli.metrics import Metrics
+from fountainnet.cli.output import Display, LogFormat, json_on_failure, start_logging
 from fountainnet.cli.parsers import RATE, SECONDS, SIZE
 from fountainnet.files.keys import Key
+from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
 
 SECURITY, OUTPUT, TUNING = "Security", "Output", "Tuning"
 
-
-class LogFormat(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-
-
-KeyFile = Annotated[
-    Path | None,
-    Option(
-        help="Encrypt and authenticate with this key; or put it in FNET_KEY.",
-        metavar="FILE",
-        readable=False,
-        rich_help_panel=SECURITY,
-    ),
-]
-NoKey = Annotated[bool, Option("--no-key", help="Use no key, knowingly.", rich_help_panel=SECURITY)]
-Allow = Annotated[
-    list[str] | None,
-    Option(
-        help="Let in only this address or range. Repeatable.",
-        metavar="RANGE",
-        rich_help_panel=SECURITY,
-    ),
-]
-Timeout = Annotated[
-    float | None,
-    Option(help="Give up after this long without progress: 30 s unless set.", **SECONDS),
-]
 Interface = Annotated[
     str | None, Option(help="The interface to use, by name or address.", metavar="IF")
 ]
@@ -50,53 +32,136 @@ Ttl = Annotated[
 Rate = Annotated[
     float | None, Option(help="Send at most this many bits a second, as in 100M.", **RATE)
 ]
-Json = Annotated[
-    bool, Option("--json", help="Print the result as a line of JSON.", rich_help_panel=OUTPUT)
-]
-Quiet = Annotated[
-    bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=OUTPUT)
-]
-Logs = Annotated[
-    LogFormat, Option(help="json makes each line of stderr an object.", rich_help_panel=OUTPUT)
-]
-MetricsPort = Annotated[
-    int | None,
-    Option(
-        help="Offer Prometheus metrics on this loopback port.",
-        min=1,
-        max=65535,
-        metavar="PORT",
-        rich_help_panel=OUTPUT,
-    ),
-]
-CodeName = Annotated[
-    str,
-    Option(
-        help="A code's name or file: see `fnet design codes`.",
-        metavar="NAME|FILE",
-        rich_help_panel=TUNING,
-    ),
-]
-Tournament = Annotated[
-    int | None,
-    Option(help="The tournament size; 1 is plain LT.", metavar="T", rich_help_panel=TUNING),
-]
-DatagramSize = Annotated[
-    int | None, Option(help="The most UDP payload a datagram has.", rich_help_panel=TUNING, **SIZE)
-]
-Memory = Annotated[
-    int,
-    Option(
-        help="Memory for blocks in flight.", show_default="64MiB", rich_help_panel=TUNING, **SIZE
-    ),
-]
-NoOffload = Annotated[
-    bool,
-    Option("--no-offload", help="Do without UDP segmentation offload.", rich_help_panel=TUNING),
-]
 
 
-def load_key(key_file: Path | None, no_key: bool) -> Key | None:
+@dataclass
+class Security:
+    key_file: Annotated[
+        Path | None,
+        Option(
+            help="Encrypt and authenticate with this key; or put it in FNET_KEY.",
+            metavar="FILE",
+            readable=False,
+            rich_help_panel=SECURITY,
+        ),
+    ] = None
+    no_key: Annotated[
+        bool, Option("--no-key", help="Use no key, knowingly.", rich_help_panel=SECURITY)
+    ] = False
+
+    def settings(self) -> dict[str, Any]:
+        settings = asdict(self)
+        key = _load_key(settings.pop("key_file"), settings.pop("no_key"))
+        return settings | {"key": key}
+
+
+@dataclass
+class ListenerSecurity(Security):
+    allow: Annotated[
+        list[str] | None,
+        Option(
+            help="Let in only this address or range. Repeatable.",
+            metavar="RANGE",
+            rich_help_panel=SECURITY,
+        ),
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"allow": expand(self.allow), "no_key": self.no_key}
+
+
+@dataclass
+class Transport:
+    timeout: Annotated[
+        float | None,
+        Option(help="Give up after this long without progress: 30 s unless set.", **SECONDS),
+    ] = None
+    interface: Interface = None
+    datagram_size: Annotated[
+        int | None,
+        Option(help="The most UDP payload a datagram has.", rich_help_panel=TUNING, **SIZE),
+    ] = None
+    memory: Annotated[
+        int,
+        Option(
+            help="Memory for blocks in flight.",
+            show_default="64MiB",
+            rich_help_panel=TUNING,
+            **SIZE,
+        ),
+    ] = DEFAULT_MEMORY
+    no_offload: Annotated[
+        bool,
+        Option("--no-offload", help="Do without UDP segmentation offload.", rich_help_panel=TUNING),
+    ] = False
+
+    def settings(self) -> dict[str, Any]:
+        settings = asdict(self)
+        settings["offload"] = not settings.pop("no_offload")
+        return settings
+
+
+@dataclass
+class Coding:
+    code: Annotated[
+        str,
+        Option(
+            help="A code's name or file: see `fnet design codes`.",
+            metavar="NAME|FILE",
+            rich_help_panel=TUNING,
+        ),
+    ] = "default"
+    tournament: Annotated[
+        int | None,
+        Option(help="The tournament size; 1 is plain LT.", metavar="T", rich_help_panel=TUNING),
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass
+class Reporting:
+    json: Annotated[
+        bool, Option("--json", help="Print the result as a line of JSON.", rich_help_panel=OUTPUT)
+    ] = False
+    quiet: Annotated[
+        bool,
+        Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=OUTPUT),
+    ] = False
+    log_format: Annotated[
+        LogFormat, Option(help="json makes each line of stderr an object.", rich_help_panel=OUTPUT)
+    ] = LogFormat.TEXT
+
+    def start_logging(self) -> None:
+        start_logging(self.quiet, self.log_format)
+
+    @contextmanager
+    def start(self, json_stream: TextIO | None = None) -> Iterator[Display]:
+        """Log, show progress, and end with a line of JSON on failure if that was asked for."""
+        self.start_logging()
+        with json_on_failure(self.json, json_stream), Display(self.quiet, self.log_format) as shown:
+            yield shown
+
+
+@dataclass
+class ListenerReporting(Reporting):
+    metrics_port: Annotated[
+        int | None,
+        Option(
+            help="Offer Prometheus metrics on this loopback port.",
+            min=1,
+            max=65535,
+            metavar="PORT",
+            rich_help_panel=OUTPUT,
+        ),
+    ] = None
+
+    def start_metrics(self) -> Metrics | None:
+        return Metrics(self.metrics_port) if self.metrics_port else None
+
+
+def _load_key(key_file: Path | None, no_key: bool) -> Key | None:
     if no_key:
         # A key in the environment is only a default, which the flag overrides.
         if key_file and Path(os.environ.get("FNET_KEY_FILE", "")) != key_file:
