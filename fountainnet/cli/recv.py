@@ -18,7 +18,7 @@ from fountainnet.cli.invitation import key_option, reachable_address
 from fountainnet.cli.output import as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import SECURITY, TUNING
+from fountainnet.cli.shared import SecurityOption, TuningOption
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
 from fountainnet.transfer.options import ReceiveOptions
@@ -82,30 +82,20 @@ def command(
     ] = None,
     security: shared.ListenerSecurity,
     max_size: Annotated[
-        int | None, Option(help="Refuse a larger transfer.", rich_help_panel=SECURITY, **SIZE)
+        int | None, SecurityOption(help="Refuse a larger transfer.", **SIZE)
     ] = None,
     state_dir: Annotated[
         Path | None,
-        Option(
-            help="Where to keep the record that stops replays.",
-            metavar="DIR",
-            rich_help_panel=SECURITY,
-        ),
+        SecurityOption(help="Where to keep the record that stops replays.", metavar="DIR"),
     ] = None,
     reporting: shared.ListenerReporting,
     decoder: Annotated[
         Literal["inactivation", "peel", "pattern", "subset"],
-        Option(help="What to do when peeling stalls.", rich_help_panel=TUNING),
+        TuningOption(help="What to do when peeling stalls."),
     ] = "inactivation",
     transport: shared.Transport,
     socket_buffer: Annotated[
-        int,
-        Option(
-            help="The receive buffer to ask for.",
-            show_default="4MiB",
-            rich_help_panel=TUNING,
-            **SIZE,
-        ),
+        int, TuningOption(help="The receive buffer to ask for.", show_default="4MiB", **SIZE)
     ] = DEFAULT_BUFFER,
 ) -> None:
     """Receive what is sent to an address or a group, or pull from servers."""

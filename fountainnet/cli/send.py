@@ -5,6 +5,7 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from io import FileIO
 from typing import Annotated
 
@@ -17,13 +18,14 @@ from fountainnet.cli.hostlist import expand
 from fountainnet.cli.output import as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import TUNING
+from fountainnet.cli.shared import TuningOption
 from fountainnet.files.faults import explained
 from fountainnet.transfer.options import SendOptions, is_one_way
 from fountainnet.transfer.results import SendError, SendResult
 from fountainnet.transfer.sending import Sendable, send
 
-GROUP, ONE_WAY = "Groups", "One-way links"
+GroupOption = partial(Option, rich_help_panel="Groups")
+OneWayOption = partial(Option, rich_help_panel="One-way links")
 
 
 @with_groups
@@ -50,50 +52,38 @@ def command(
     ] = None,
     ttl: shared.Ttl = None,
     receivers: Annotated[
-        int | None,
-        Option(help="Start when this many have joined.", metavar="N", rich_help_panel=GROUP),
+        int | None, GroupOption(help="Start when this many have joined.", metavar="N")
     ] = None,
     expect: Annotated[
         list[str] | None,
-        Option(
-            help="Receivers that must get a copy, by name or address; or @FILE.",
-            metavar="NAMES",
-            rich_help_panel=GROUP,
+        GroupOption(
+            help="Receivers that must get a copy, by name or address; or @FILE.", metavar="NAMES"
         ),
     ] = None,
     wait: Annotated[
-        float | None,
-        Option(
-            help="Start after this long, with whoever has joined.", rich_help_panel=GROUP, **SECONDS
-        ),
+        float | None, GroupOption(help="Start after this long, with whoever has joined.", **SECONDS)
     ] = None,
     min_rate: Annotated[
-        float | None,
-        Option(help="Drop a receiver that stays below this rate.", rich_help_panel=GROUP, **RATE),
+        float | None, GroupOption(help="Drop a receiver that stays below this rate.", **RATE)
     ] = None,
     one_way: Annotated[
-        bool,
-        Option("--one-way", help="Expect nothing back. Needs --rate.", rich_help_panel=ONE_WAY),
+        bool, OneWayOption("--one-way", help="Expect nothing back. Needs --rate.")
     ] = False,
     redundancy: Annotated[
-        float | None,
-        Option(help="Extra symbols to send: 50% unless set.", rich_help_panel=ONE_WAY, **SHARE),
+        float | None, OneWayOption(help="Extra symbols to send: 50% unless set.", **SHARE)
     ] = None,
     repeat: Annotated[
-        bool,
-        Option("--repeat", help="Send fresh symbols round after round.", rich_help_panel=ONE_WAY),
+        bool, OneWayOption("--repeat", help="Send fresh symbols round after round.")
     ] = False,
     rounds: Annotated[
-        int | None,
-        Option(help="Stop after this many rounds.", metavar="N", rich_help_panel=ONE_WAY),
+        int | None, OneWayOption(help="Stop after this many rounds.", metavar="N")
     ] = None,
     security: shared.Security,
     reporting: shared.Reporting,
     coding: shared.Coding,
     transport: shared.Transport,
     block_size: Annotated[
-        int | None,
-        Option(help="Bytes a block: 1,000 symbols unless set.", rich_help_panel=TUNING, **SIZE),
+        int | None, TuningOption(help="Bytes a block: 1,000 symbols unless set.", **SIZE)
     ] = None,
 ) -> int:
     """Send files, folders or a pipe to one receiver or many."""

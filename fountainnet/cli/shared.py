@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -21,7 +22,9 @@ from fountainnet.cli.parsers import RATE, SECONDS, SIZE
 from fountainnet.files.keys import Key
 from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
 
-SECURITY, OUTPUT, TUNING = "Security", "Output", "Tuning"
+SecurityOption = partial(Option, rich_help_panel="Security")
+OutputOption = partial(Option, rich_help_panel="Output")
+TuningOption = partial(Option, rich_help_panel="Tuning")
 
 Interface = Annotated[
     str | None, Option(help="The interface to use, by name or address.", metavar="IF")
@@ -38,16 +41,13 @@ Rate = Annotated[
 class Security:
     key_file: Annotated[
         Path | None,
-        Option(
+        SecurityOption(
             help="Encrypt and authenticate with this key; or put it in FNET_KEY.",
             metavar="FILE",
             readable=False,
-            rich_help_panel=SECURITY,
         ),
     ] = None
-    no_key: Annotated[
-        bool, Option("--no-key", help="Use no key, knowingly.", rich_help_panel=SECURITY)
-    ] = False
+    no_key: Annotated[bool, SecurityOption("--no-key", help="Use no key, knowingly.")] = False
 
     def settings(self) -> dict[str, Any]:
         settings = asdict(self)
@@ -59,11 +59,7 @@ class Security:
 class ListenerSecurity(Security):
     allow: Annotated[
         list[str] | None,
-        Option(
-            help="Let in only this address or range. Repeatable.",
-            metavar="RANGE",
-            rich_help_panel=SECURITY,
-        ),
+        SecurityOption(help="Let in only this address or range. Repeatable.", metavar="RANGE"),
     ] = None
 
     def settings(self) -> dict[str, Any]:
@@ -78,21 +74,13 @@ class Transport:
     ] = None
     interface: Interface = None
     datagram_size: Annotated[
-        int | None,
-        Option(help="The most UDP payload a datagram has.", rich_help_panel=TUNING, **SIZE),
+        int | None, TuningOption(help="The most UDP payload a datagram has.", **SIZE)
     ] = None
     memory: Annotated[
-        int,
-        Option(
-            help="Memory for blocks in flight.",
-            show_default="64MiB",
-            rich_help_panel=TUNING,
-            **SIZE,
-        ),
+        int, TuningOption(help="Memory for blocks in flight.", show_default="64MiB", **SIZE)
     ] = DEFAULT_MEMORY
     no_offload: Annotated[
-        bool,
-        Option("--no-offload", help="Do without UDP segmentation offload.", rich_help_panel=TUNING),
+        bool, TuningOption("--no-offload", help="Do without UDP segmentation offload.")
     ] = False
 
     def settings(self) -> dict[str, Any]:
@@ -105,15 +93,10 @@ class Transport:
 class Coding:
     code: Annotated[
         str,
-        Option(
-            help="A code's name or file: see `fnet design codes`.",
-            metavar="NAME|FILE",
-            rich_help_panel=TUNING,
-        ),
+        TuningOption(help="A code's name or file: see `fnet design codes`.", metavar="NAME|FILE"),
     ] = "default"
     tournament: Annotated[
-        int | None,
-        Option(help="The tournament size; 1 is plain LT.", metavar="T", rich_help_panel=TUNING),
+        int | None, TuningOption(help="The tournament size; 1 is plain LT.", metavar="T")
     ] = None
 
     def settings(self) -> dict[str, Any]:
@@ -122,15 +105,14 @@ class Coding:
 
 @dataclass
 class Reporting:
-    json: Annotated[
-        bool, Option("--json", help="Print the result as a line of JSON.", rich_help_panel=OUTPUT)
-    ] = False
+    json: Annotated[bool, OutputOption("--json", help="Print the result as a line of JSON.")] = (
+        False
+    )
     quiet: Annotated[
-        bool,
-        Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=OUTPUT),
+        bool, OutputOption("--quiet", "-q", help="Print only warnings and errors.")
     ] = False
     log_format: Annotated[
-        LogFormat, Option(help="json makes each line of stderr an object.", rich_help_panel=OUTPUT)
+        LogFormat, OutputOption(help="json makes each line of stderr an object.")
     ] = LogFormat.TEXT
 
     def start_logging(self) -> None:
@@ -148,12 +130,8 @@ class Reporting:
 class ListenerReporting(Reporting):
     metrics_port: Annotated[
         int | None,
-        Option(
-            help="Offer Prometheus metrics on this loopback port.",
-            min=1,
-            max=65535,
-            metavar="PORT",
-            rich_help_panel=OUTPUT,
+        OutputOption(
+            help="Offer Prometheus metrics on this loopback port.", min=1, max=65535, metavar="PORT"
         ),
     ] = None
 
