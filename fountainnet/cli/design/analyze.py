@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from fountainnet.cli.design import options
-from fountainnet.cli.design.output import Output, note
+from fountainnet.cli.design.output import Output, TextOutput, note
+from fountainnet.cli.groups import with_groups
 
 if TYPE_CHECKING:
     from fountainnet.codes.catalog import Code
@@ -23,81 +24,68 @@ def _note_uniform_only(chosen: Sequence["Code"]) -> None:
             )
 
 
-def codes(k: options.K = 1000, as_json: options.Json = False, as_csv: options.Csv = False) -> None:
+@with_groups
+def codes(*, k: options.K = options.DEFAULT_K, output: TextOutput) -> None:
     """List the built-in codes and their parameters."""
     from fountainnet.design import _studies
 
-    Output(as_json, as_csv).show(_studies.catalog(k))
+    output.show(_studies.catalog(k))
 
 
+@with_groups
 def evaluate(
-    code: options.Codes = None,
-    k: options.K = 1000,
+    *,
+    codes: options.Codes,
     overhead: options.Overheads = None,
     recover: options.Recover = None,
-    as_json: options.Json = False,
-    as_csv: options.Csv = False,
-    plot: options.Plot = None,
+    output: Output,
 ) -> None:
     """Calculate the chance that peeling fails at an overhead (1.1 unless it is given)."""
     from fountainnet.design import _studies
 
-    output, chosen = Output(as_json, as_csv, plot), options.load_codes(code)
+    chosen = codes.load()
     overheads = options.overheads(overhead) or [1.1]
-    report = _studies.failure(chosen, k, overheads, options.parse_recover(recover))
+    report = _studies.failure(chosen, codes.k, overheads, options.parse_recover(recover))
     _note_uniform_only(chosen)
     output.show(report)
 
 
 @analyses.command()
-def degrees(
-    code: options.Codes = None,
-    k: options.K = 1000,
-    as_json: options.Json = False,
-    as_csv: options.Csv = False,
-    plot: options.Plot = None,
-) -> None:
+@with_groups
+def degrees(codes: options.Codes, output: Output) -> None:
     """The probability of each degree, as the encoder draws it at this k."""
     from fountainnet.design import _studies
 
-    Output(as_json, as_csv, plot).show(_studies.degrees(options.load_codes(code), k))
+    output.show(_studies.degrees(codes.load(), codes.k))
 
 
 @analyses.command()
-def ripple(
-    code: options.Codes = None,
-    k: options.K = 1000,
-    overhead: options.Overheads = None,
-    as_json: options.Json = False,
-    as_csv: options.Csv = False,
-    plot: options.Plot = None,
-) -> None:
+@with_groups
+def ripple(*, codes: options.Codes, overhead: options.Overheads = None, output: Output) -> None:
     """The release probability and the expected ripple at each step (at 1.1 unless told)."""
     from fountainnet.design import _studies
 
-    output, chosen = Output(as_json, as_csv, plot), options.load_codes(code)
-    report = _studies.ripple(chosen, k, options.overheads(overhead) or [1.1])
+    chosen = codes.load()
+    report = _studies.ripple(chosen, codes.k, options.overheads(overhead) or [1.1])
     _note_uniform_only(chosen)
     output.show(report)
 
 
 def _add_connection_analysis(study: str, summary: str) -> None:
     @analyses.command(study.replace("_", "-"), help=summary)
+    @with_groups
     def analysis(
-        code: options.Codes = None,
-        k: options.K = 1000,
-        tournament: options.Tournament = None,
+        *,
+        codes: options.CodesWithTournament,
         overhead: options.Overhead = "1.1",
         loss: options.Losses = None,
-        as_json: options.Json = False,
-        as_csv: options.Csv = False,
-        plot: options.Plot = None,
+        output: Output,
     ) -> None:
         from fountainnet.design import _studies
 
-        output, chosen = Output(as_json, as_csv, plot), options.load_codes(code, tournament)
+        chosen = codes.load()
         ratio, losses = options.parse_overhead(overhead), options.losses(loss)
-        report = getattr(_studies, study)(chosen, k, ratio, losses)
+        report = getattr(_studies, study)(chosen, codes.k, ratio, losses)
         if any(each.memory for each in chosen):
             note("this analysis leaves out memory-based selection")
         output.show(report)

@@ -15,7 +15,8 @@ from fountainnet._errors import UsageError
 from fountainnet._text import printable
 from fountainnet._units import parse_share
 from fountainnet.cli.design import options
-from fountainnet.cli.design.output import Output, note, print_table, progress_bar
+from fountainnet.cli.design.output import Json, Output, Plot, note, print_table, progress_bar
+from fountainnet.cli.groups import with_groups
 
 if TYPE_CHECKING:
     from fountainnet.design import Optimum
@@ -26,9 +27,11 @@ _SECONDS_BETWEEN_LINES = 10
 _PREDICTION_RUNS_FACTOR = 10
 
 
+@with_groups
 def optimize(
+    *,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The code file to write.")],
-    k: options.K = 1000,
+    k: options.K = options.DEFAULT_K,
     overhead: Annotated[
         str | None,
         typer.Option(metavar="RATIO", help="Minimise the failure probability at this overhead."),
@@ -67,11 +70,9 @@ def optimize(
         int | None, typer.Option(help="Tables to try.", show_default="4000, or 1500 if simulated")
     ] = None,
     population: Annotated[int | None, typer.Option(help="Tables in a generation.")] = None,
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    as_json: options.Json = False,
-    plot: options.Plot = None,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    as_json: Json = False,
+    plot: Plot = None,
 ) -> None:
     """Search for a degree table, and save it for `fnet send --code`.
 
@@ -96,19 +97,19 @@ def optimize(
         "min_degree_one": parse_share(min_degree_one),
         "mean_degree": mean_degree,
         "population": population,
-        "seed": seed,
+        "seed": execution.seed,
     }
     field = "failure_probability" if overhead else "cost"
     keeper = _Keeper(out, {"objective": asdict(objective), **search, "start": start})
     budget = objective._evaluations if evaluations is None else evaluations
-    with design.all_cores(workers) as executor:
-        with progress_bar("optimising", budget, quiet) as bar:
+    with design.all_cores(execution.workers) as executor:
+        with progress_bar("optimising", budget, execution.quiet) as bar:
 
             def progress(best: "Optimum") -> None:
                 keeper.keep(best)
                 status = f"{field.replace('_', ' ')} {best.value:.6g}"
                 bar(completed=best.evaluations, description=status)
-                if not quiet and keeper.line_is_due():
+                if not execution.quiet and keeper.line_is_due():
                     note(f"{best.evaluations} of {budget} tables tried: {status}")
 
             best = design.optimize(
@@ -126,7 +127,8 @@ def optimize(
         prediction = None
         if isinstance(objective, design.OverheadObjective):
             # These runs draw from other streams than the search's, so its luck is not in them.
-            simulator = _studies.Simulator(_PREDICTION_RUNS_FACTOR * objective.runs, seed, executor)
+            more_runs = _PREDICTION_RUNS_FACTOR * objective.runs
+            simulator = _studies.Simulator(more_runs, execution.seed, executor)
             prediction = simulator.erasure([best.code], k, objective.losses, [objective.decoder])
     _show(best, field, out, prediction, as_json)
     if plot:

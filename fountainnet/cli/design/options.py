@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,22 +13,11 @@ from fountainnet._units import parse_share
 if TYPE_CHECKING:
     from fountainnet.codes.catalog import Code
 
+DEFAULT_K = 1000
 _MOST_POINTS = 1000
 _SWEEP = "Repeat it, or give FIRST:LAST or FIRST:LAST:STEP."
 
-Codes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--code",
-        metavar="NAME|FILE",
-        help="A name from `fnet design codes`, or a file. Repeat it to compare.",
-        show_default="default",
-    ),
-]
 K = Annotated[int, typer.Option("--k", "-k", help="Source symbols in a block.")]
-Tournament = Annotated[
-    int | None, typer.Option(metavar="T", help="Tournament size.", show_default="the code's own")
-]
 Losses = Annotated[
     list[str] | None, typer.Option("--loss", metavar="SHARE", help=f"Such as 10%. {_SWEEP}")
 ]
@@ -48,15 +37,46 @@ Recover = Annotated[
     typer.Option(metavar="SHARE", help="The share of sources to recover.", show_default="100%"),
 ]
 Runs = Annotated[int, typer.Option(help="Blocks to simulate for each setting.")]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-Workers = Annotated[int | None, typer.Option(help="Processes.", show_default="one a core")]
-Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .svg or .pdf too.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
-def load_codes(names: Sequence[str] | None, tournament: int | None = None) -> list["Code"]:
+@dataclass
+class Codes:
+    code: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--code",
+            metavar="NAME|FILE",
+            help="A name from `fnet design codes`, or a file. Repeat it to compare.",
+            show_default="default",
+        ),
+    ] = None
+    k: K = DEFAULT_K
+
+    def load(self) -> list["Code"]:
+        return _load_codes(self.code)
+
+
+@dataclass
+class CodesWithTournament(Codes):
+    tournament: Annotated[
+        int | None,
+        typer.Option(metavar="T", help="Tournament size.", show_default="the code's own"),
+    ] = None
+
+    def load(self) -> list["Code"]:
+        return _load_codes(self.code, self.tournament)
+
+
+@dataclass
+class Execution:
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0
+    workers: Annotated[int | None, typer.Option(help="Processes.", show_default="one a core")] = (
+        None
+    )
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False
+
+
+def _load_codes(names: Sequence[str] | None, tournament: int | None = None) -> list["Code"]:
     from fountainnet.codes.catalog import load_code
 
     return [load_code(name, tournament) for name in names or ["default"]]

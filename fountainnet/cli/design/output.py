@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
+
+import typer
 
 from fountainnet._errors import UsageError
 from fountainnet._text import printable
@@ -15,22 +17,20 @@ from fountainnet._text import printable
 if TYPE_CHECKING:
     from fountainnet.design._report import Report
 
+Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .svg or .pdf too.")]
 
-@dataclass(frozen=True)
-class Output:
-    """Where a report goes. It is made first, so that a bad choice is refused before the work."""
 
-    as_json: bool = False
-    as_csv: bool = False
-    plot: Path | None = None
+@dataclass
+class TextOutput:
+    """How a report is printed. A bad choice is refused here, before the work."""
+
+    as_json: Json = False
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False
 
     def __post_init__(self) -> None:
         if self.as_json and self.as_csv:
             raise UsageError("give --json or --csv, not both")
-        if self.plot:
-            from fountainnet.design._plot import check_plot
-
-            check_plot(self.plot)
 
     def show(self, report: "Report") -> None:
         if self.as_json:
@@ -39,6 +39,21 @@ class Output:
             print(report.as_csv(), end="")
         else:
             print_table(report)
+
+
+@dataclass
+class Output(TextOutput):
+    plot: Plot = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plot:
+            from fountainnet.design._plot import check_plot
+
+            check_plot(self.plot)
+
+    def show(self, report: "Report") -> None:
+        super().show(report)
         if self.plot:
             from fountainnet.design._plot import plot
 

@@ -12,10 +12,13 @@ import typer
 
 from fountainnet._text import printable
 from fountainnet.cli.design import options
-from fountainnet.cli.design.output import note, progress_bar
+from fountainnet.cli.design.output import Json, note, progress_bar
+from fountainnet.cli.groups import with_groups
 
 
+@with_groups
 def reproduce(
+    *,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for the tables and figures.")
     ] = Path("reproduction"),
@@ -33,10 +36,8 @@ def reproduce(
     quick: Annotated[
         bool, typer.Option("--quick", help="An effort of 0.01: enough only to see it work.")
     ] = False,
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    as_json: options.Json = False,
-    quiet: options.Quiet = False,
+    execution: options.Execution,
+    as_json: Json = False,
 ) -> None:
     """Recompute the papers' tables and figures, and say whether each claim holds."""
     from fountainnet.design import all_cores
@@ -45,15 +46,18 @@ def reproduce(
 
     steps = steps_for(paper or [])
     claims = []
-    with all_cores(workers) as executor, progress_bar("reproducing", len(steps), quiet) as bar:
-        workshop = Workshop(out, 0.01 if quick else effort, seed, executor)
+    with (
+        all_cores(execution.workers) as executor,
+        progress_bar("reproducing", len(steps), execution.quiet) as bar,
+    ):
+        workshop = Workshop(out, 0.01 if quick else effort, execution.seed, executor)
         for name, step in steps:
             bar(description=f"{name}: {step.__name__.replace('_', ' ')}")
             for claim in step(workshop):
                 claims.append({"paper": name, **claim.as_row()})
             workshop.save_claims(claims)
             bar(advance=1)
-            if not quiet and not sys.stderr.isatty():
+            if not execution.quiet and not sys.stderr.isatty():
                 note(f"{name}: {step.__name__.replace('_', ' ')} done")
     if as_json:
         print(json.dumps({"folder": str(out), "claims": claims}))
