@@ -176,7 +176,7 @@ def test_ctrl_c_leaves_the_best_so_far(tmp_path):
 
 def test_reproduce_reports_claims_that_hold_and_claims_that_do_not(fnet, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(_papers.workshop, "plot", lambda report, path: drawn.append(path.name))
+    monkeypatch.setattr(_papers.reproduction, "plot", lambda report, path: drawn.append(path.name))
     for slow in (_papers.awgn, _papers.connection_choice):
         monkeypatch.setattr(slow, "K", 50)
     found = json.loads(fnet("reproduce --effort 0.002 --json").out)["claims"]

@@ -42,7 +42,7 @@ def reproduce(
     """Recompute the papers' tables and figures, and say whether each claim holds."""
     from fountainnet.design import all_cores
     from fountainnet.design._papers import TITLES, steps_for
-    from fountainnet.design._papers.workshop import Workshop
+    from fountainnet.design._papers.reproduction import Reproduction
 
     steps = steps_for(paper or [])
     claims = []
@@ -50,12 +50,12 @@ def reproduce(
         all_cores(execution.workers) as executor,
         progress_bar("reproducing", len(steps), execution.quiet) as bar,
     ):
-        workshop = Workshop(out, 0.01 if quick else effort, execution.seed, executor)
+        reproduction = Reproduction(out, 0.01 if quick else effort, execution.seed, executor)
         for name, step in steps:
             bar(description=f"{name}: {step.__name__.replace('_', ' ')}")
-            for claim in step(workshop):
+            for claim in step(reproduction):
                 claims.append({"paper": name, **claim.as_row()})
-            workshop.save_claims(claims)
+            reproduction.save_claims(claims)
             bar(advance=1)
             if not execution.quiet and not sys.stderr.isatty():
                 note(f"{name}: {step.__name__.replace('_', ' ')} done")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fountainnet._errors import UsageError
 from fountainnet.design._papers import awgn, connection_choice, optimization, pattern, sf_drs
-from fountainnet.design._papers.workshop import Step
+from fountainnet.design._papers.reproduction import Step
 
 _PAPERS = {
     "connection-choice": connection_choice,

@@ -11,16 +11,16 @@ from fountainnet.design._awgn import Edges
 from fountainnet.design._degrees import Floats, mean_degree
 from fountainnet.design._estimate import Estimate
 from fountainnet.design._papers.claims import Claim, at_least, at_most, beats, equals, falls
-from fountainnet.design._papers.workshop import Workshop, codes, grid
+from fountainnet.design._papers.reproduction import Reproduction, codes, grid
 from fountainnet.design._simulation import Arrivals
 
 TITLE = "Connection Choice Codes"
 K = 1000
 
 
-def degrees_and_tournament_size(shop: Workshop) -> Iterator[Claim]:
+def degrees_and_tournament_size(run: Reproduction) -> Iterator[Claim]:
     printed = {"bdd": 9.6111, "cdd1": 5.5764, "cdd2": 6.8811, "cdd3": 8.1931}
-    shop.save("cc-table1", _studies.degrees(codes(*printed), K))
+    run.save("cc-table1", _studies.degrees(codes(*printed), K))
     ours = {code.name: mean_degree(code.recipe(K), K) for code in codes(*printed, "isd", "sisd")}
     for name, degree in printed.items():
         yield equals(f"Table 1: mean degree of {name}", degree, ours[name], 0.015)
@@ -32,10 +32,10 @@ def degrees_and_tournament_size(shop: Workshop) -> Iterator[Claim]:
     yield equals("The T at which sisd isolates as rarely as isd", 4.68, matching, 0.05)
 
 
-def recovery(shop: Workshop) -> Iterator[Claim]:
+def recovery(run: Reproduction) -> Iterator[Claim]:
     chosen = codes("rsd", "bdd", "sisd:T=1", "sisd:T=2", "sisd:T=3", "sisd:T=5")
-    report = shop.simulator(2000).erasure(chosen, K, overheads=grid(1, 1.3, 0.02))
-    shop.save("cc-fig2-3", report)
+    report = run.simulator(2000).erasure(chosen, K, overheads=grid(1, 1.3, 0.02))
+    run.save("cc-fig2-3", report)
     means = [
         report.value("mean_overhead", code=name, overhead=1) for name in ("rsd", "bdd", "sisd:T=5")
     ]
@@ -44,15 +44,15 @@ def recovery(shop: Workshop) -> Iterator[Claim]:
     yield falls("Fig. 3: unrecovered share of sisd at overhead 1.2, for T = 1, 2, 3, 5", floors)
 
 
-def ball_bin_model(shop: Workshop) -> Iterator[Claim]:
+def ball_bin_model(run: Reproduction) -> Iterator[Claim]:
     uniform, pair, five = chosen = codes("sisd:T=1", "sisd:T=2", "sisd:T=5")
-    shop.save("cc-fig4", _studies.ball_bin(chosen, K, 1.1, [0, 0.3]))
-    random, variances, distances, isolated = np.random.default_rng(shop.seed), [], [], {}
+    run.save("cc-fig4", _studies.ball_bin(chosen, K, 1.1, [0, 0.3]))
+    random, variances, distances, isolated = np.random.default_rng(run.seed), [], [], {}
     for code, loss in ((uniform, 0), (five, 0.3), (pair, 0), (five, 0)):
         recipe = code.recipe(K)
         model = _connections.source_degrees(recipe, K, 1.1, loss)
         blocks = (
-            Arrivals(recipe, K, loss, random).take(round(1.1 * K)) for _ in range(shop.scaled(200))
+            Arrivals(recipe, K, loss, random).take(round(1.1 * K)) for _ in range(run.scaled(200))
         )
         counts = np.concatenate([np.bincount(Edges.unpack(b).sources, minlength=K) for b in blocks])
         seen = np.bincount(counts, minlength=len(model))[: len(model)] / len(counts)
@@ -74,9 +74,9 @@ def _variance(shares: Floats) -> float:
     return float(shares @ counts**2 - (shares @ counts) ** 2)
 
 
-def and_or_trees(shop: Workshop) -> Iterator[Claim]:
-    fig5 = shop.save("cc-fig5", _studies.and_or(codes("rsd", "bdd", "sisd"), K, 1.1, [0, 0.1, 0.3]))
-    fig7 = shop.save("cc-fig7", _studies.and_or(codes("bdd", "cdd1"), K, 1.05, [0, 0.1, 0.3]))
+def and_or_trees(run: Reproduction) -> Iterator[Claim]:
+    fig5 = run.save("cc-fig5", _studies.and_or(codes("rsd", "bdd", "sisd"), K, 1.1, [0, 0.1, 0.3]))
+    fig7 = run.save("cc-fig7", _studies.and_or(codes("bdd", "cdd1"), K, 1.05, [0, 0.1, 0.3]))
     rsd, bdd, sisd = fig5.column("unrecovered", loss=0, open_edges=1)
     yield at_least("Fig. 5: rsd stalls at overhead 1.1, by its unrecovered share", 0.01, rsd)
     yield at_most("Fig. 5: bdd and sisd do not stall", 0.01, bdd, sisd)
@@ -86,9 +86,9 @@ def and_or_trees(shop: Workshop) -> Iterator[Claim]:
     yield at_most("Fig. 7: cdd1 does not stall at overhead 1.05 and 30% loss", 0.01, lossy)
 
 
-def erasure_rates(shop: Workshop) -> Iterator[Claim]:
+def erasure_rates(run: Reproduction) -> Iterator[Claim]:
     chosen = codes("rsd", "bdd", "sisd", "cdd1", "cdd2", "cdd3")
-    report = shop.save("cc-fig6", shop.simulator(1000).erasure(chosen, K, grid(0, 0.5, 0.1)))
+    report = run.save("cc-fig6", run.simulator(1000).erasure(chosen, K, grid(0, 0.5, 0.1)))
 
     def overhead(name: str, loss: float) -> Estimate:
         found: Estimate = report.value("mean_overhead", code=name, loss=loss)

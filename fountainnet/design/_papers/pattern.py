@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 from fountainnet.design._estimate import Estimate
 from fountainnet.design._papers.claims import Claim, at_least, at_most, beats
-from fountainnet.design._papers.workshop import Workshop, codes, grid
+from fountainnet.design._papers.reproduction import Reproduction, codes, grid
 from fountainnet.design._report import Report
 
 TITLE = "The paper on LT decoding with pattern recognition"
 RSD, MBRSD = "rsd:c=0.02,delta=0.1", "mbrsd:c=0.02,delta=0.1"
 
 
-def _study(shop: Workshop, k: int, runs: int, last: float, decoders: list[str]) -> Report:
-    report = shop.simulator(runs).erasure(
+def _study(run: Reproduction, k: int, runs: int, last: float, decoders: list[str]) -> Report:
+    report = run.simulator(runs).erasure(
         codes(RSD, MBRSD), k, [0.02], decoders, grid(1, last, 0.25)
     )
-    return shop.save(f"pattern-k{k}", report)
+    return run.save(f"pattern-k{k}", report)
 
 
 def _patterns_help(report: Report, figure: str, overheads: list[float]) -> Iterator[Claim]:
@@ -38,8 +38,8 @@ def _always_succeeds(report: Report, code: str, decoder: str, overhead: float) -
     return at_least(f"Fig. 5: 100% success of {setting}", 0.995, rate)
 
 
-def short_blocks(shop: Workshop) -> Iterator[Claim]:
-    report = _study(shop, 32, 10_000, 3.25, ["peel", "pattern", "subset", "inactivation"])
+def short_blocks(run: Reproduction) -> Iterator[Claim]:
+    report = _study(run, 32, 10_000, 3.25, ["peel", "pattern", "subset", "inactivation"])
     yield from _patterns_help(report, "Fig. 3, k = 32", [1.25, 2])
     found, exact = (_unrecovered(report, RSD, each, 1.5) for each in ("pattern", "inactivation"))
     statement = "Fig. 3: pattern is like Gaussian elimination at 1.5, leaving at most twice as much"
@@ -48,8 +48,8 @@ def short_blocks(shop: Workshop) -> Iterator[Claim]:
     yield _always_succeeds(report, MBRSD, "peel", 3.25)
 
 
-def long_blocks(shop: Workshop) -> Iterator[Claim]:
-    report = _study(shop, 256, 3000, 2, ["peel", "pattern"])
+def long_blocks(run: Reproduction) -> Iterator[Claim]:
+    report = _study(run, 256, 3000, 2, ["peel", "pattern"])
     yield from _patterns_help(report, "Fig. 4, k = 256", [1.25, 1.5])
     found, peeled = (_unrecovered(report, MBRSD, each, 1.25) for each in ("pattern", "peel"))
     yield beats(

@@ -10,7 +10,7 @@ from fountainnet.design import _studies
 from fountainnet.design._degrees import mean_degree
 from fountainnet.design._estimate import complement
 from fountainnet.design._papers.claims import Claim, at_least, at_most, beats, equals, falls
-from fountainnet.design._papers.workshop import Workshop, codes, grid
+from fountainnet.design._papers.reproduction import Reproduction, codes, grid
 
 TITLE = "A Novel Luby Transform Code with Improved Ripple Size"
 FIRST, SECOND = "sf-drs", "sf-drs:gamma=1.9"
@@ -18,8 +18,8 @@ FIRST, SECOND = "sf-drs", "sf-drs:gamma=1.9"
 _LAST_STEPS = 10
 
 
-def degrees(shop: Workshop) -> Iterator[Claim]:
-    shop.save("sf-drs-fig2", _studies.degrees(codes(SECOND, "drs", "sf"), 1000))
+def degrees(run: Reproduction) -> Iterator[Claim]:
+    run.save("sf-drs-fig2", _studies.degrees(codes(SECOND, "drs", "sf"), 1000))
     total = sum(decreasing_ripple(1000, r=20, n=1049).values())
     yield equals("Eq. 2, corrected, sums to 1 at n = 1049 and R = 20", 1, total, 0.001)
     printed = {
@@ -33,9 +33,9 @@ def degrees(shop: Workshop) -> Iterator[Claim]:
         yield equals(f"Mean degree of {name} at k = {k}", degree, ours, 0.1)
 
 
-def ripple(shop: Workshop) -> Iterator[Claim]:
+def ripple(run: Reproduction) -> Iterator[Claim]:
     report = _studies.ripple(codes(FIRST, SECOND, "rsd"), 1000, [1.05, 1.1])
-    shop.save("sf-drs-fig3", replace(report, panels=("ripple",)))
+    run.save("sf-drs-fig3", replace(report, panels=("ripple",)))
 
     def sizes(name: str, overhead: float) -> list[float]:
         return report.column("ripple", code=name, overhead=overhead)[:-_LAST_STEPS]
@@ -49,16 +49,16 @@ def ripple(shop: Workshop) -> Iterator[Claim]:
     yield at_most("Fig. 3: the ripple of sf-drs only falls at 1.1, by its largest rise", 1, rise)
 
 
-def decoding(shop: Workshop) -> Iterator[Claim]:
+def decoding(run: Reproduction) -> Iterator[Claim]:
     chosen = codes(FIRST, SECOND, "drs", "sf", "sf:gamma=1.9")
     reports = {
-        k: shop.simulator(1500).erasure(
+        k: run.simulator(1500).erasure(
             chosen[: 3 if k == 500 else 5], k, overheads=grid(1, 1.24, 0.02)
         )
         for k in (500, 1000, 2000)
     }
-    shop.save("sf-drs-fig4", reports[1000])
-    shop.save("sf-drs-fig5", reports[2000])
+    run.save("sf-drs-fig4", reports[1000])
+    run.save("sf-drs-fig5", reports[2000])
     first, second, drs, free_first, free_second = (
         complement(rate) for rate in reports[1000].column("success_rate", overhead=1.12)
     )
@@ -74,7 +74,7 @@ def decoding(shop: Workshop) -> Iterator[Claim]:
 
     rows = [row for report in reports.values() for row in report.rows if row["overhead"] == 1]
     means = replace(reports[500], title="Peeling", rows=rows, x="k", panels=("mean_overhead",))
-    shop.save("sf-drs-fig6", means)
+    run.save("sf-drs-fig6", means)
     yield falls(
         "Fig. 6: mean overhead of sf-drs at k = 500, 1000, 2000",
         means.column("mean_overhead", code=FIRST),

@@ -18,7 +18,7 @@ from fountainnet.design._studies import Simulator
 
 
 @dataclass(frozen=True)
-class Workshop:
+class Reproduction:
     folder: Path
     effort: float
     seed: int
@@ -49,7 +49,7 @@ class Workshop:
         self.save("claims", Report("Claims", claims))
 
 
-Step = Callable[[Workshop], Iterator[Claim]]
+Step = Callable[[Reproduction], Iterator[Claim]]
 
 
 def codes(*names: str) -> list[Code]:
