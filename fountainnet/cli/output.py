@@ -30,7 +30,7 @@ class LogFormat(StrEnum):
     JSON = "json"
 
 
-class _Lines(logging.Handler):
+class _StderrHandler(logging.Handler):
     def __init__(self, structured: bool) -> None:
         super().__init__()
         self._structured = structured
@@ -50,7 +50,7 @@ class _Lines(logging.Handler):
 
 
 def start_logging(quiet: bool = False, log_format: LogFormat = LogFormat.TEXT) -> None:
-    log.handlers = [_Lines(log_format is LogFormat.JSON)]
+    log.handlers = [_StderrHandler(log_format is LogFormat.JSON)]
     log.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
@@ -80,7 +80,7 @@ def summarise(size: int, seconds: float) -> str:
     return f"{format_size(size)} in {seconds:.2f} s ({format_rate(8 * size / max(seconds, 1e-6))})"
 
 
-class _Meter:
+class _RateMeter:
     """One transfer's recent rate."""
 
     def __init__(self) -> None:
@@ -113,7 +113,7 @@ class _Meter:
         return ", ".join(parts)
 
 
-def _briefly(receiver: ReceiverStatus) -> str:
+def _describe_receiver(receiver: ReceiverStatus) -> str:
     receiving = receiver.outcome == "receiving"
     return f"{receiver.name} {format_size(receiver.bytes) if receiving else receiver.outcome}"
 
@@ -124,7 +124,7 @@ class Display:
     def __init__(self, quiet: bool, log_format: LogFormat = LogFormat.TEXT) -> None:
         self._quiet = quiet
         self._terminal = sys.stderr.isatty() and log_format is LogFormat.TEXT
-        self._meters: dict[int, _Meter] = {}
+        self._meters: dict[int, _RateMeter] = {}
         self._bars: Bars | None = None
 
     def __enter__(self) -> "Display":
@@ -136,7 +136,7 @@ class Display:
     def __call__(self, progress: Progress) -> None:
         if self._quiet:
             return
-        meter = self._meters.setdefault(progress.transfer, _Meter())
+        meter = self._meters.setdefault(progress.transfer, _RateMeter())
         text = meter.describe(progress)
         for transfer, other in list(self._meters.items()):
             if meter.seen_at - other.seen_at > 1:
@@ -161,6 +161,6 @@ class Display:
         details = {"name": progress.name, "bytes": progress.bytes, "total": progress.total}
         if len(progress.receivers) > 1:
             slowest = sorted(progress.receivers, key=lambda each: each.bytes)
-            text += "; " + ", ".join(map(_briefly, slowest[:8]))
+            text += "; " + ", ".join(map(_describe_receiver, slowest[:8]))
             text += f" and {len(slowest) - 8} more" if len(slowest) > 8 else ""
         log.info("%s: %s", progress.name, text, extra={"event": "progress", "details": details})

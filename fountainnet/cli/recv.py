@@ -147,17 +147,17 @@ def command(
         if servers:
             from fountainnet.transfer.pulling import pull
 
-            results = _just(
+            results = _yield_one(
                 pull(expand(servers), output, options, names=names or (), progress=display)
             )
         elif keep:
             results = receive_each(place, output, options, progress=display, ready=invite)
         else:
-            results = _just(receive(place, output, options, progress=display, ready=invite))
+            results = _yield_one(receive(place, output, options, progress=display, ready=invite))
         run(follow(results), service=keep)
 
 
-async def _just(result: Awaitable[ReceiveResult]) -> AsyncGenerator[ReceiveResult, None]:
+async def _yield_one(result: Awaitable[ReceiveResult]) -> AsyncGenerator[ReceiveResult, None]:
     yield await result
 
 

@@ -37,7 +37,7 @@ def log_outcomes(recipe: Recipe, k: int, overhead: float, recover: float) -> tup
     released = -np.expm1(-hazards) * np.append(k, waiting[:-1])
     step = np.arange(steps)
     # Longer ripples than these are over ten deviations from the mean, or impossible.
-    longest = np.minimum(k - step, np.maximum(k - waiting - step, 0) + _spread(k - waiting))
+    longest = np.minimum(k - step, np.maximum(k - waiting - step, 0) + _tail_margin(k - waiting))
 
     ripple, log_scale = np.ones(1), 0.0  # by size
     stops, log_scales = np.zeros(steps), np.zeros(steps)
@@ -68,7 +68,7 @@ def _release_rates(recipe: Recipe, k: int) -> Floats:
     return release_rates(degree_shares(recipe, k))
 
 
-def _spread(mean: Floats) -> Floats:
+def _tail_margin(mean: Floats) -> Floats:
     return np.asarray(10 * np.sqrt(mean) + 12)
 
 
@@ -79,7 +79,7 @@ def _log_poisson(counts: NDArray[np.int_], means: Floats) -> Floats:
 
 def _poisson_kernels(means: Floats) -> list[Floats]:
     """The Poisson probabilities for each mean, computed in one pass."""
-    lengths = (means + _spread(means)).astype(int)
+    lengths = (means + _tail_margin(means)).astype(int)
     ends = np.cumsum(lengths)
     counts = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
     flat = np.exp(_log_poisson(counts, np.repeat(means, lengths)))

@@ -16,7 +16,7 @@ from fountainnet.design._checks import check
 from fountainnet.design._degrees import Floats
 from fountainnet.design._files import replace_file
 from fountainnet.design._objectives import Objective
-from fountainnet.design._parallel import spread
+from fountainnet.design._parallel import map_in_order
 from fountainnet.design._searches import SEARCHES
 from fountainnet.design._space import TableSpace, tags_for
 
@@ -76,7 +76,7 @@ def optimize(
     def scores_of(vectors: Sequence[Floats], seeds: Sequence[tuple[int, int]]) -> list[float]:
         tables = map(space.table, vectors)
         jobs = zip(tables, ((seed, *each) for each in seeds), strict=True)
-        return list(spread(executor, objective._score, jobs))
+        return list(map_in_order(executor, objective._score, jobs))
 
     def retried(vector: Floats) -> tuple[Floats, float]:
         seeds = [(0, 1 + again) for again in range(_RETRIALS if objective._noisy else 1)]

@@ -61,7 +61,7 @@ def all_cores(workers: int | None = None) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def spread(
+def map_in_order(
     executor: Executor | None, function: Callable[..., T], jobs: Iterable[tuple[Any, ...]]
 ) -> Iterator[T]:
     """The function's result for each job's arguments, in order. Only `submit` is used."""
@@ -95,7 +95,7 @@ def run_seeded(
         (trial, seed, range(runs)[at : at + runs_per_job]) for at in range(0, runs, runs_per_job)
     )
     parts = []
-    for part in spread(executor, _run_some, jobs):
+    for part in map_in_order(executor, _run_some, jobs):
         parts.append(part)
         if advance:
             advance(len(part))

@@ -30,7 +30,7 @@ def _check_all(k: int, **sweeps: Sequence[float]) -> None:
             check(**{name: value})
 
 
-def _about(code: Code, k: int) -> Row:
+def _code_columns(code: Code, k: int) -> Row:
     return {"code": code.name, "k": k, "tournament": code.tournament}
 
 
@@ -57,7 +57,7 @@ class Simulator:
         names = [Method.named(decoder).name.lower() for decoder in decoders]
         for code, decoder, loss in product(codes, names, losses):
             found = simulate(code, k, loss=loss, decoder=decoder, overheads=overheads, **vars(self))
-            row = _about(code, k) | {
+            row = _code_columns(code, k) | {
                 "decoder": decoder,
                 "loss": loss,
                 "runs": self.runs,
@@ -94,7 +94,7 @@ class Simulator:
     ) -> Report:
         _check_all(k, overhead=overheads, snr=snrs)
         rows = [
-            _about(code, k)
+            _code_columns(code, k)
             | {
                 "runs": self.runs,
                 "seed": self.seed,
@@ -163,7 +163,7 @@ def ripple(codes: Sequence[Code], k: int, overheads: Sequence[float]) -> Report:
 def ball_bin(codes: Sequence[Code], k: int, overhead: float, losses: Sequence[float]) -> Report:
     _check_all(k, overhead=[overhead], loss=losses)
     rows = [
-        _about(code, k)
+        _code_columns(code, k)
         | {"overhead": overhead, "loss": loss, "connections": count, "share": float(share)}
         for code, loss in product(codes, losses)
         for count, share in enumerate(
@@ -192,7 +192,7 @@ def isolation(codes: Sequence[Code], k: int, overhead: float, losses: Sequence[f
             "matching_tournament": _connections.matching_tournament(k, degree),
             "guideline_tournament": _connections.tournament_guideline(k),
         }
-        rows.append(_about(code, k) | found)
+        rows.append(_code_columns(code, k) | found)
     title = f"Chance that a source is in no received symbol, k = {k}"
     return Report(title, rows, "loss", ("model", "uniform"), _CODE)
 
@@ -203,7 +203,7 @@ def and_or(codes: Sequence[Code], k: int, overhead: float, losses: Sequence[floa
     rows = []
     for code, loss in product(codes, losses):
         tree = _connections.AndOrTree.of(code.recipe(k), k, overhead, loss)
-        row = _about(code, k) | {"overhead": overhead, "loss": loss}
+        row = _code_columns(code, k) | {"overhead": overhead, "loss": loss}
         row["unrecovered"] = tree.unrecovered()
         rows += [
             row | {"open_edges": float(before), "ratio": float(after / before)}
@@ -216,7 +216,7 @@ def and_or(codes: Sequence[Code], k: int, overhead: float, losses: Sequence[floa
 def catalog(k: int) -> Report:
     check(k=k)
     rows = [
-        _about(code, k)
+        _code_columns(code, k)
         | {
             "mean_degree": mean_degree(code.recipe(k), k),
             "parameters": ",".join(

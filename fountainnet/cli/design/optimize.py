@@ -100,16 +100,16 @@ def optimize(
         "seed": execution.seed,
     }
     field = "failure_probability" if overhead else "cost"
-    keeper = _Keeper(out, {"objective": asdict(objective), **search, "start": start})
+    checkpoint = _Checkpoint(out, {"objective": asdict(objective), **search, "start": start})
     budget = objective._evaluations if evaluations is None else evaluations
     with design.all_cores(execution.workers) as executor:
         with progress_bar("optimising", budget, execution.quiet) as bar:
 
             def progress(best: "Optimum") -> None:
-                keeper.keep(best)
+                checkpoint.save(best)
                 status = f"{field.replace('_', ' ')} {best.value:.6g}"
                 bar(completed=best.evaluations, description=status)
-                if not execution.quiet and keeper.line_is_due():
+                if not execution.quiet and checkpoint.line_is_due():
                     note(f"{best.evaluations} of {budget} tables tried: {status}")
 
             best = design.optimize(
@@ -120,7 +120,7 @@ def optimize(
                 progress=progress,
                 **search,
             )
-        keeper.keep(best)
+        checkpoint.save(best)
         if best.interrupted:
             note(f"{out} holds the best of {best.evaluations} tables: {field} {best.value:.6g}")
             raise KeyboardInterrupt
@@ -158,7 +158,7 @@ def _parse_tags(text: str) -> str | list[int]:
     return [int(tag) for tag in re.findall(r"\d+", text)] if listed else text.lower()
 
 
-class _Keeper:
+class _Checkpoint:
     """Keeps the best table on disk throughout, and an earlier file under another name."""
 
     def __init__(self, path: Path, about: dict[str, Any]) -> None:
@@ -168,7 +168,7 @@ class _Keeper:
         self._path, self._about, self._saved = path, about, False
         self._last_line = time.monotonic()
 
-    def keep(self, best: "Optimum") -> None:
+    def save(self, best: "Optimum") -> None:
         from fountainnet.design._files import back_up
 
         if not self._saved and (backup := back_up(self._path)):
