@@ -92,7 +92,14 @@ def move_in(tree: int, out: int, manifest: Manifest, overwrite: bool) -> None:
             set_metadata(entry, folder)
         finally:
             os.close(folder)
-    sync(out, list(merged | {entry.path for entry in changed}))
+    kept = {place.entry.path for place in places if place.alike and not overwrite}
+    sync_entries(out, manifest, merged | kept | {entry.path for entry in changed})
+
+
+def sync_entries(out: int, manifest: Manifest, paths: set[bytes] | None = None) -> None:
+    """What was found in place needs this too: whoever put it there may not have synced it."""
+    entries = (entry for entry in manifest.entries if entry.kind != SYMLINK)
+    sync(out, [entry.path for entry in entries if paths is None or entry.path in paths])
 
 
 def _same_bytes(path: bytes, one: int, other: int) -> bool:

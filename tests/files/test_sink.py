@@ -167,6 +167,17 @@ def test_what_is_there_and_identical_is_not_sent(tree, out, overwrite):
     assert os.listdir(out) == ["tree"]
 
 
+@pytest.mark.parametrize("missing", [None, "link"])
+def test_what_is_found_in_place_is_made_durable_too(tree, out, monkeypatch, missing):
+    copy(tree, out)
+    if missing:
+        (out / "tree" / missing).unlink()
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    copy(tree, out)
+    assert {path.stat().st_ino for path in (out, out / "tree", out / "tree/big")} <= synced
+
+
 @pytest.mark.parametrize("other", [b"x" * 100, b"shorter"])
 def test_a_different_file_is_replaced_only_with_overwrite(make_file, out, other):
     path = make_file(100)

@@ -14,7 +14,7 @@ from fountainnet._units import format_size
 from fountainnet.files.faults import DigestMismatch, Stopped, explained
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import FILE, Manifest
-from fountainnet.files.placement import Place, exists_error, find_places, move_in
+from fountainnet.files.placement import Place, exists_error, find_places, move_in, sync_entries
 from fountainnet.files.staging import Staging
 from fountainnet.files.tree import TreeWriter, block_hash
 from fountainnet.protocol.ranges import Ranges
@@ -112,7 +112,9 @@ class TreeSink:
             fcntl.flock(self._out, fcntl.LOCK_EX)
             self._check_freshness([])
             self._record()
-            if not self._present:
+            if self._present:
+                sync_entries(self._out, self._manifest)
+            else:
                 move_in(self._staging.tree, self._out, self._manifest, self._folder.overwrite)
             fcntl.flock(self._out, fcntl.LOCK_UN)
             self._staging.remove()
