@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
 
-.PHONY: demo test promises lint fuzz bench docker-demo dist clean
+.PHONY: demo test promises lint soak fuzz bench docker-demo dist clean
 
 demo: $(VENV)/.installed  ## FILE=path sends a file of your own
 	$(BIN)/fnet demo $(if $(FILE),"$(FILE)")
@@ -19,6 +19,9 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+soak: $(VENV)/.installed  ## SEEDS=... is how many, from FIRST=...
+	$(BIN)/python -m testbed.soak $(or $(SEEDS),1000) --first $(or $(FIRST),0)
 
 fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang
 	fuzz/run $(BIN)/python $(or $(FUZZ_SECONDS),600)

@@ -13,9 +13,9 @@ class Clock:
     def at(self, when, action, *arguments):
         heapq.heappush(self._events, (when, next(self._order), action, arguments))
 
-    def run(self, limit=300.0, until=bool):
-        """Until nothing more can happen, the clock reaches the limit, or the condition holds."""
-        while self._events and self._events[0][0] <= limit and not until():
+    def run(self, limit=300.0):
+        """Until nothing more can happen, or the clock reaches the limit."""
+        while self._events and self._events[0][0] <= limit:
             when, _, action, arguments = heapq.heappop(self._events)
             self.now = max(self.now, when)
             action(*arguments)

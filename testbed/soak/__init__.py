@@ -1,0 +1,1 @@
+"""Whole transfers under faults, where one seed decides everything. `make soak` runs many."""
