@@ -71,3 +71,11 @@ def test_part_filled_blocks_add_up_across_rounds_in_the_spill():
     assert receiver.spill.puts > 0
     assert not receiver.spill
     assert receiver.overhead < 0.01
+
+
+def test_blocks_wait_in_the_spill_for_a_slow_stream():
+    details = {"ordered": True, "disk_rate": 2e5, "settings": ReceiverSettings(memory=1 << 20)}
+    world, sender, receiver = one_way(14 * BLOCK, 0.1, 0.3, details)
+    assert world.run().data == receiver.copy
+    assert receiver.done_at > 10 * sender.ended_at
+    assert receiver.most_held < 2 << 20
