@@ -31,6 +31,10 @@ class Progress:
     seconds: float
     loss: float | None  # None at a one-way sender
     receivers: tuple[ReceiverStatus, ...] = ()
+    gathering: bool = False  # a sender has yet to start, as it waits for receivers
+    awaited: int | None = None  # how many receivers it waits for, if it was told
+    missing: tuple[str, ...] = ()  # those that were named, and have not joined
+    starts_in: float | None = None  # seconds until it starts without them
 
 
 ProgressCallback = Callable[[Progress], None]

@@ -1,5 +1,6 @@
 """send(): one sender, to any mix of hosts and groups."""
 
+import asyncio
 import logging
 import os
 import time
@@ -21,7 +22,6 @@ from fountainnet.net.sockets import largest_datagram, open_towards, usual_datagr
 from fountainnet.protocol.end import new_envelope
 from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.sending.push import Destination, Push
-from fountainnet.protocol.sending.sender import Sender
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.wire import limits
 from fountainnet.protocol.wire.blocks import packed_size, usual_span
@@ -45,11 +45,13 @@ async def send(
     options: SendOptions | None = None,
     *,
     progress: ProgressCallback | None = None,
+    start: asyncio.Event | None = None,
 ) -> SendResult:
     """Send paths, or a binary stream, to HOST:PORT addresses or multicast groups.
 
     Returns once every expected receiver has verified its copy and made it durable, or when a
     one-way transfer has all been sent. Otherwise raises SendError, which holds the result.
+    Setting `start` ends the wait for receivers.
     """
     options = options or SendOptions()
     labels = [to] if isinstance(to, str) else list(to)
@@ -57,32 +59,45 @@ async def send(
         raise UsageError(f"give 1 to {_MAX_DESTINATIONS} addresses to send to")
     settings, began = sender_settings(options), time.monotonic()
 
-    def show(sender: Sender) -> None:
-        if progress:
-            progress(progress_of(sender))
+    push: Push | None = None
 
-    async with Driver[None](options.offload, PROGRESS_PERIOD) as driver:
-        destinations, ways = await _open_destinations(driver, labels, options)
-        settings = _complete(settings, options, ways)
-        span = _choose_span(options, settings.datagram_size)
-        with closing(await _open_source(source, span, options)) as blocks:
-            secret, now = secret_of(options), time.monotonic()
-            push = Push(blocks, destinations, settings, secret, SystemRandom(), now)
-            driver.start(push, partial(show, push.sender), show)
-            await driver.next_result()
+    def watch(push: Push) -> None:
+        if start and start.is_set():
+            push.sender.gathering.stop_waiting(time.monotonic())
+        if progress:
+            progress(progress_of(push.sender, [each.label for each in push.unheard()]))
+
+    try:
+        async with Driver[None](options.offload, PROGRESS_PERIOD) as driver:
+            destinations, ways = await _open_destinations(driver, labels, options)
+            settings = _complete(settings, options, ways)
+            span = _choose_span(options, settings.datagram_size)
+            with closing(await _open_source(source, span, options)) as blocks:
+                secret, now = secret_of(options), time.monotonic()
+                push = Push(blocks, destinations, settings, secret, SystemRandom(), now)
+                driver.start(push, partial(watch, push), lambda _: watch(push))
+                await driver.next_result()
+    except asyncio.CancelledError as cancelled:
+        if push:  # so that the command can still say who has a copy
+            vars(cancelled)["result"] = _result_of(push, next(iter(ways.values())), began)
+        raise
+    result = _result_of(push, next(iter(ways.values())), began)
+    if result.error:
+        raise SendError(result)
+    return result
+
+
+def _result_of(push: Push, interface: Interface | None, began: float) -> SendResult:
     statuses = statuses_of(push.sender) + absentees(push)
-    error = explain_failure(push, statuses, next(iter(ways.values())))
-    result = SendResult(
-        bytes=blocks.size,
+    error = explain_failure(push, statuses, interface)
+    return SendResult(
+        bytes=push.sender.source.size,
         seconds=time.monotonic() - began,
         wire_bytes=push.wire_bytes,
         receivers=statuses,
-        confirmed=not settings.one_way and not error,
+        confirmed=not push.sender.terms.one_way and not error,
         error=error,
     )
-    if error:
-        raise SendError(result)
-    return result
 
 
 async def _open_destinations(

@@ -1,11 +1,13 @@
 """What send() and serve() share: their settings, and how a sender and its receivers are shown."""
 
 import time
+from collections.abc import Sequence
+from math import inf
 
 from fountainnet._text import printable
 from fountainnet.codes.catalog import load_code
 from fountainnet.protocol.sending.member import Member, Outcome
-from fountainnet.protocol.sending.sender import Sender
+from fountainnet.protocol.sending.sender import Phase, Sender
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.wire.limits import MAX_DATAGRAM
 from fountainnet.transfer.options import DEFAULT_TIMEOUT, SendOptions, ServeOptions
@@ -28,12 +30,14 @@ def statuses_of(sender: Sender) -> tuple[ReceiverStatus, ...]:
     return tuple(_status(sender, member) for member in sender.group.members)
 
 
-def progress_of(sender: Sender) -> Progress:
+def progress_of(sender: Sender, unheard: Sequence[str] = ()) -> Progress:
     statuses, layout = statuses_of(sender), sender.terms.layout
     live = [each for each in statuses if each.outcome in (Outcome.RECEIVING, Outcome.VERIFIED)]
     done = min((each.bytes for each in live), default=0)
     if sender.terms.one_way:
         done = _bytes_in(sender, (sender.covered - 1e-6) % layout.blocks)
+    gathering = sender.phase is Phase.GATHERING
+    starts_in = sender.gathering.start_at - time.monotonic() if gathering else inf
     return Progress(
         transfer=id(sender),
         name=printable(sender.source.title),
@@ -42,6 +46,10 @@ def progress_of(sender: Sender) -> Progress:
         seconds=time.monotonic() - sender.began,
         loss=max((each.loss for each in live), default=None),
         receivers=statuses,
+        gathering=gathering,
+        awaited=sender.gathering.awaited,
+        missing=tuple(sender.absent() or unheard),
+        starts_in=None if starts_in == inf else max(0.0, starts_in),
     )
 
 

@@ -69,6 +69,11 @@ class Push(End):
     def key_trouble(self, destination: Destination) -> str | None:
         return self.key_mismatch[destination.route.socket].trouble
 
+    def unheard(self) -> list[Destination]:
+        """The hosts that have not answered."""
+        hosts = () if self.sender.terms.one_way else self.destinations
+        return [each for each in hosts if each.presence is Presence.UNHEARD and not each.is_group]
+
     def advance(self, now: float) -> None:
         if self.ended:
             return

@@ -57,7 +57,7 @@ class Sender:
         self.terms = make_terms(source, settings, self._mtu.symbol_room, content)
         self.group = Group()
         self.congestion = RateController[Member](settings.rate, self._mtu.size, settings.timeout)
-        self._gathering = Gathering(self.group, settings, now)
+        self.gathering = Gathering(self.group, settings, now)
         self._schedule = schedule_for(self.terms, self.group, settings)
         self._min_rate = MinRate(settings.min_rate) if settings.min_rate else None
         self._out = Transmitter(writer, self.congestion, self._mtu, now)
@@ -88,7 +88,7 @@ class Sender:
         return min(self._fed_at, paced, self._polls.due, self._offers.due, self._review_at)
 
     def absent(self) -> list[str]:
-        return self._gathering.absent()
+        return self.gathering.absent()
 
     def limit_rate(self, share: float) -> None:
         self._out.limit = share
@@ -113,7 +113,7 @@ class Sender:
             if sample := member.update(report, self._out.log, sent, now):
                 self.congestion.observe(member, sample, sent, len(self.group.receiving))
             self._schedule.hear(member)
-            if self.phase is Phase.GATHERING and self._gathering.count_is_reached:
+            if self.phase is Phase.GATHERING and self.gathering.count_is_reached:
                 self._review_at = now
         if self.group.owes_answers or self.congestion.leader is not leader:
             # In a large group, let a few answers gather into one poll.
@@ -158,7 +158,7 @@ class Sender:
 
     def _interval(self) -> float:
         """How often each receiver should report."""
-        likely = self._gathering.likely_size if self.phase is Phase.GATHERING else 0
+        likely = self.gathering.likely_size if self.phase is Phase.GATHERING else 0
         return self.congestion.interval(max(len(self.group.receiving), likely))
 
     def _load(self) -> None:
@@ -231,13 +231,13 @@ class Sender:
             self._consider_starting(now)
         if self.phase is Phase.SENDING:
             self._drop_the_slow(now)
-            if not self.group.receiving and not self._gathering.awaits_latecomers(now):
+            if not self.group.receiving and not self.gathering.awaits_latecomers(now):
                 self.close(None, now)
 
     def _consider_starting(self, now: float) -> None:
-        if self._gathering.is_hopeless(now):
+        if self.gathering.is_hopeless(now):
             self.close(f"no receiver answered within {now - self.began:.0f} s", now)
-        elif self._gathering.may_start(now):
+        elif self.gathering.may_start(now):
             active = self.group.active
             if (size := self._mtu.carried_to(active, now)) is not None:
                 self.shrink(size)
