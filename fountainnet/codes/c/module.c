@@ -271,7 +271,7 @@ static PyObject *encode_rows(const Words *rows, const Py_buffer *source, Py_ssiz
     combine(&program, (size_t)width);
     Py_END_ALLOW_THREADS
     free(slots);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *args) {

@@ -46,7 +46,7 @@ static PyObject *add_checksums(PyObject *Py_UNUSED(module), PyObject *args) {
         put(at + size - CHECKSUM, CHECKSUM, crc_of(at, (size_t)size - CHECKSUM));
     }
     PyBuffer_Release(&batch);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static PyObject *find_damaged(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -79,7 +79,7 @@ static PyObject *stamp(PyObject *Py_UNUSED(module), PyObject *args) {
         put(at + INDEX, 2, get(header + INDEX, 2) + (uint64_t)n);
     }
     PyBuffer_Release(&batch);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static int continues(const uint8_t *first, const uint8_t *next, uint32_t last_index) {
