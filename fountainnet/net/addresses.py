@@ -4,12 +4,25 @@ import asyncio
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import NamedTuple
 
-from fountainnet._errors import TransferError, UsageError
+from fountainnet._errors import FountainError, TransferError, UsageError
 
 DEFAULT_PORT = 9000
+
+
+class NotThere(FountainError):
+    """An interface, address or route that this host does not have, but may get."""
+
+
+class NoSuchInterface(NotThere, UsageError):
+    pass
+
+
+class Unreachable(NotThere, TransferError):
+    pass
 
 
 class Peer(NamedTuple):
@@ -19,7 +32,13 @@ class Peer(NamedTuple):
     local: bytes = b""  # our address that it wrote to, which answers must come from
 
     def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        if ":" not in self.host:
+            return f"{self.host}:{self.port}"
+        return (
+            f"[{self.host}%{self.scope}]:{self.port}"
+            if self.scope
+            else f"[{self.host}]:{self.port}"
+        )
 
     @property
     def family(self) -> socket.AddressFamily:
@@ -77,17 +96,39 @@ async def resolve(text: str, listening: bool = False) -> Peer:
     host, port = split_address(text, listening)
     if not host:
         return Peer("", port)
-    for family in (socket.AF_INET, socket.AF_INET6):
-        with suppress(OSError, ValueError):
-            return Peer.from_socket(
-                (socket.inet_ntop(family, socket.inet_pton(family, host)), port)
-            )
+    if peer := _numeric(host, port):
+        return peer
     try:
         found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
     except (OSError, ValueError) as error:
         raise TransferError(f"unknown host {host!r}: {getattr(error, 'strerror', error)}") from None
     # Both ends prefer IPv4, so that a name with both kinds of address means the same to each.
-    return Peer.from_socket(min(found, key=lambda each: each[0] != socket.AF_INET)[4])
+    peers = sorted((Peer.from_socket(each[4]) for each in found), key=lambda peer: ":" in peer.host)
+    return next((peer for peer in peers if routed_address(peer)), peers[0])
+
+
+def _numeric(host: str, port: int) -> Peer | None:
+    """Not by getaddrinfo, since uvloop's drops the scope."""
+    address, _, zone = host.partition("%") if ":" in host else (host, "", "")
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    try:
+        address = socket.inet_ntop(family, socket.inet_pton(family, address))
+    except (OSError, ValueError):
+        return None
+    try:
+        named = zone and not (zone.isascii() and zone.isdigit() and len(zone) < 10)
+        scope = socket.if_nametoindex(zone) if named else int(zone or 0)
+    except (OSError, ValueError):
+        raise NoSuchInterface(f"no interface is {zone!r}, as in [{host}]") from None
+    return Peer.from_socket((address, port, 0, scope))
+
+
+def routed_address(peer: Peer) -> str | None:
+    """The address of ours that would send to it, if there is a route."""
+    with suppress(OSError), socket.socket(peer.family, socket.SOCK_DGRAM) as probe:
+        probe.connect(peer._replace(port=DEFAULT_PORT).for_socket(peer.family))  # sends nothing
+        return Peer.from_socket(probe.getsockname()).host
+    return None
 
 
 class AddressFilter:
@@ -100,6 +141,7 @@ class AddressFilter:
                 self._networks.append(ip_network(text.strip(), strict=False))
             except ValueError:
                 raise UsageError(f"{text!r} is not an address or a range like 10.0.0.0/8") from None
+        self.allows = lru_cache(4096)(self._allows)  # it is asked of every batch
 
-    def allows(self, host: str) -> bool:
+    def _allows(self, host: str) -> bool:
         return not self._networks or any(ip_address(host) in net for net in self._networks)

@@ -14,7 +14,7 @@ from fountainnet.net.portable import Arrival
 from fountainnet.net.sockets import pack_sockaddr, unpack_sockaddr
 from fountainnet.protocol.wire.batch import Batch
 
-_UDP_GRO, _IP_PKTINFO, _SO_TIMESTAMPNS = 104, 8, 35
+_UDP_GRO, _SO_TIMESTAMPNS = 104, 35
 _ENOUGH_BUFFER = 2 << 20
 
 _packed = lru_cache(maxsize=4096)(pack_sockaddr)
@@ -32,22 +32,23 @@ class BatchedIO:
         options = [(socket.SOL_SOCKET, _SO_TIMESTAMPNS)]
         if offload:
             options.append((socket.IPPROTO_UDP, _UDP_GRO))
-        if sock.getsockname()[0] == "0.0.0.0":
-            options.append((socket.IPPROTO_IP, _IP_PKTINFO))
-        elif sock.getsockname()[0] == "::":
-            options.append((socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO))
         for level, option in options:
             with suppress(OSError):
                 sock.setsockopt(level, option, 1)
         # The kernel's figure covers its own overhead too.
         self.buffer = sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
         self._drain = None
+        self.per_message = 1.0  # datagrams, lately: the kernel counts its drops in messages
         if deep and self.buffer < _ENOUGH_BUFFER:
             with suppress(OSError):
                 self._drain, self.buffer = _native.Drain(self._descriptor), 2 * _ENOUGH_BUFFER
 
     def fileno(self) -> int:
         return self._drain.fileno() if self._drain else self._descriptor
+
+    @property
+    def dropped(self) -> int:
+        return self._drain.dropped() if self._drain else 0
 
     def close(self) -> None:
         if self._drain:
@@ -59,10 +60,11 @@ class BatchedIO:
         messages = drain.take() if drain else _native.receive(self._descriptor, self._scratch)
         now, wall = time.monotonic(), time.time()
         arrivals = []
-        for data, size, source, local, stamped in messages:
+        for data, size, source, local, stamped, merged in messages:
             if not data:
                 continue
             peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), excused)
+            self.per_message += (max(1, len(data) // size / merged) - self.per_message) / 8
             view, whole = memoryview(data), len(data) // size * size
             arrivals.append(Arrival(Batch(view[:whole], size), peer, when))
             if whole < len(data):  # a shorter datagram can be the tail of a merged batch

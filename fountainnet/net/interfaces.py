@@ -1,16 +1,16 @@
 """Finds the network interface that a multicast group is to use."""
 
-import socket
+from ipaddress import ip_address
 from typing import NamedTuple
 
-from fountainnet._errors import TransferError, UsageError
-from fountainnet.net.addresses import Peer
+from fountainnet.net.addresses import NoSuchInterface, Peer, Unreachable, routed_address
 
 
 class Interface(NamedTuple):
     name: str
     number: int
     addresses: tuple[str, ...]
+    source: str | None = None  # the one of them that was asked for
 
     def __str__(self) -> str:
         return f"{self.name} ({', '.join(self.addresses) or 'no address'})"
@@ -33,34 +33,30 @@ def list_interfaces() -> list[Interface]:
     ]
 
 
-def choose_interface(asked: str | None, peer: Peer) -> Interface | None:
-    """The one asked for, by name or address; else, for a group, the one that its route takes."""
+def choose_interface(
+    asked: str | None, peer: Peer, among: list[Interface] | None = None, usual: str | None = None
+) -> Interface | None:
+    """The one asked for, by name or address; else, for a group, the one that its route takes.
+
+    With no route, it is the one named `usual`, or the only one that there is.
+    """
     if asked is None and not peer.is_group:
         return None
-    interfaces = list_interfaces()
+    interfaces = among or list_interfaces()
     known = "; ".join(map(str, interfaces))
     if asked is not None:
         for interface in interfaces:
-            if asked == interface.name or asked.lower() in interface.addresses:
+            if asked == interface.name:
                 return interface
-        raise UsageError(f"no interface is {asked!r}. This host has: {known}")
-    routed = _routed_address(peer)
-    candidates = [i for i in interfaces if i.number == peer.scope or routed in i.addresses]
-    # With no route for groups, as on an isolated network, a host with one interface means that one.
-    candidates = candidates or [
-        i for i in interfaces if i.addresses and "127.0.0.1" not in i.addresses
-    ]
+            if asked.lower() in interface.addresses:
+                return interface._replace(source=asked.lower())
+        raise NoSuchInterface(f"no interface is {asked!r}. This host has: {known}")
+    routed = None if peer.scope else routed_address(peer)
+    candidates = (
+        [each for each in interfaces if each.number == peer.scope or routed in each.addresses]
+        or [each for each in interfaces if each.name == usual]
+        or [i for i in interfaces if any(not ip_address(a).is_loopback for a in i.addresses)]
+    )
     if len(candidates) != 1:
-        raise TransferError(
-            f"no route says where {peer.host} is: give --interface, one of: {known}"
-        )
+        raise Unreachable(f"no route says where {peer.host} is: give --interface, one of: {known}")
     return candidates[0]
-
-
-def _routed_address(peer: Peer) -> str | None:
-    try:
-        with socket.socket(peer.family, socket.SOCK_DGRAM) as probe:
-            probe.connect(peer.for_socket(peer.family))  # looks the route up, and sends nothing
-            return Peer.from_socket(probe.getsockname()).host
-    except OSError:
-        return None

@@ -3,12 +3,16 @@
 import socket
 import time
 from itertools import groupby
+from struct import Struct
 from typing import NamedTuple
 
 from fountainnet.net.addresses import Peer
+from fountainnet.net.sockets import IP_PKTINFO
 from fountainnet.protocol.wire.batch import Batch
 
 _MOST_PER_READ = 64
+_CONTROL_BYTES = 64
+_IPV4_INFO, _IPV6_INFO = Struct("4x4s4x"), Struct("16s4x")  # in_pktinfo and in6_pktinfo
 
 
 class Arrival(NamedTuple):
@@ -19,6 +23,7 @@ class Arrival(NamedTuple):
 
 class PortableIO:
     buffer = 0  # none to count on: with no timestamps, a wait in it would look like a queue
+    dropped, per_message = 0, 1.0
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
@@ -35,7 +40,8 @@ class PortableIO:
         datagrams = []
         for _ in range(_MOST_PER_READ):
             try:
-                datagrams.append(self._socket.recvfrom(65535))
+                data, controls, _, source = self._socket.recvmsg(65535, _CONTROL_BYTES)
+                datagrams.append((data, source, _local_address(controls)))
             except BlockingIOError:
                 break
             except ConnectionError:
@@ -43,22 +49,38 @@ class PortableIO:
         now = time.monotonic()
         return [
             Arrival(
-                Batch(memoryview(b"".join(d for d, _ in alike)), size),
-                Peer.from_socket(source),
+                Batch(memoryview(b"".join(d for d, _, _ in alike)), size),
+                Peer.from_socket(source, local),
                 now,
             )
-            for (size, source), alike in groupby(datagrams, lambda each: (len(each[0]), each[1]))
+            for (size, source, local), alike in groupby(
+                datagrams, lambda d: (len(d[0]), d[1], d[2])
+            )
             if size
         ]
 
     def send(self, batch: Batch, peer: Peer) -> int:
         """How many datagrams went. Raises if the first did not."""
-        address = peer.for_socket(self._socket.family)
+        address, controls = peer.for_socket(self._socket.family), _source_control(peer.local)
         for sent, datagram in enumerate(batch.each()):
             try:
-                self._socket.sendto(datagram, address)
+                self._socket.sendmsg([datagram], controls, 0, address)
             except OSError:
                 if sent:
                     return sent
                 raise
         return batch.datagrams
+
+
+def _local_address(controls: list[tuple[int, int, bytes]]) -> bytes:
+    for level, _, data in controls:
+        layout = _IPV4_INFO if level == socket.IPPROTO_IP else _IPV6_INFO
+        if len(data) == layout.size:
+            return bytes(layout.unpack(data)[0])
+    return b""
+
+
+def _source_control(local: bytes) -> list[tuple[int, int, bytes]]:
+    if len(local) == 4:
+        return [(socket.IPPROTO_IP, IP_PKTINFO, _IPV4_INFO.pack(local))]
+    return [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, _IPV6_INFO.pack(local))] if local else []

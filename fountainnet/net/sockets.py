@@ -1,5 +1,6 @@
 """Opens and configures UDP sockets. None is connected: ICMP errors would stop uvloop's reader."""
 
+import errno
 import socket
 import struct
 import sys
@@ -7,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from fountainnet._errors import TransferError, UsageError
-from fountainnet.net.addresses import Peer
+from fountainnet.net.addresses import Peer, Unreachable
 from fountainnet.net.interfaces import Interface
 from fountainnet.protocol.wire.limits import ETHERNET_DATAGRAM, SAFE_DATAGRAM
 
@@ -16,7 +17,8 @@ DEFAULT_BUFFER = 4 << 20
 _SEND_BUFFER = 512 << 10
 # Linux's numbers for the options that Python 3.11 has no names for.
 _IP_MTU_DISCOVER, _IP_MTU, _IPV6_MTU_DISCOVER, _IPV6_MTU, _NEVER_FRAGMENT = 10, 14, 23, 24, 2
-_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL = 49, 29
+_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_MEMINFO, _MAY_FRAGMENT = 49, 29, 55, 0
+IP_PKTINFO = 8 if LINUX else 26
 _MCAST_JOIN_SOURCE_GROUP = 46 if LINUX else 82
 
 
@@ -30,7 +32,8 @@ def _opening(family: int, what: str) -> Iterator[socket.socket]:
     except OSError as error:
         if sock:
             sock.close()
-        raise TransferError(f"cannot {what}: {error.strerror}") from None
+        kind = Unreachable if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV) else TransferError
+        raise kind(f"cannot {what}: {error.strerror}") from None
 
 
 def _configure(sock: socket.socket, buffer: int) -> None:
@@ -75,6 +78,10 @@ def _ipv4_request(group: str, interface: Interface) -> bytes:
     return request + struct.pack("i", interface.number) if LINUX else request
 
 
+def _ipv6_request(group: str, interface: Interface) -> bytes:
+    return socket.inet_pton(socket.AF_INET6, group) + struct.pack("I", interface.number)
+
+
 def open_towards(
     peer: Peer,
     interface: Interface | None = None,
@@ -84,7 +91,8 @@ def open_towards(
     with _opening(peer.family, f"send to {peer}") as sock:
         _configure(sock, buffer)
         _aim(sock, peer, interface, ttl)
-        sock.bind(("", 0))
+        source = Peer(interface.source or "", 0, interface.number) if interface else Peer("", 0)
+        sock.bind((source if source.family == peer.family else Peer("", 0)).for_socket(peer.family))
         return sock
 
 
@@ -92,6 +100,10 @@ def largest_datagram(peer: Peer, interface: Interface | None = None) -> int:
     """The most that the route carries unfragmented, as far as the kernel knows. Sends nothing."""
     with _opening(peer.family, f"send to {peer}") as probe, probe:
         _aim(probe, peer, interface, None)
+        if peer.host.startswith("fe80:") and not (peer.scope or interface):
+            raise UsageError(
+                f"say which link {peer.host} is on, as in [{peer.host}%eth0]:{peer.port}"
+            )
         probe.connect(peer.for_socket(peer.family))
         if not LINUX:
             return SAFE_DATAGRAM
@@ -120,9 +132,16 @@ def open_listener(
         if interface and place.is_group:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             place = place._replace(scope=interface.number)
-            _join(sock, place, interface, sources)
+            join_group(sock, place, interface, sources)
         elif interface:
+            place = place._replace(scope=place.scope or interface.number)
             _bind_to(sock, interface)
+        if place.is_any:  # so that answers can come from the address that was asked
+            with suppress(OSError):
+                if family == socket.AF_INET:
+                    sock.setsockopt(socket.IPPROTO_IP, IP_PKTINFO, 1)
+                else:
+                    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
         # Only Linux answers from a usable address when bound to a group's.
         sock.bind(
             (place if LINUX or not place.is_group else Peer("", place.port)).for_socket(family)
@@ -138,7 +157,9 @@ def _has_ipv6() -> bool:
     return True
 
 
-def _join(sock: socket.socket, group: Peer, interface: Interface, sources: Sequence[Peer]) -> None:
+def join_group(
+    sock: socket.socket, group: Peer, interface: Interface, sources: Sequence[Peer]
+) -> None:
     v4 = group.family == socket.AF_INET
     level = socket.IPPROTO_IP if v4 else socket.IPPROTO_IPV6
     for source in sources:
@@ -151,8 +172,31 @@ def _join(sock: socket.socket, group: Peer, interface: Interface, sources: Seque
     if not sources and v4:
         sock.setsockopt(level, socket.IP_ADD_MEMBERSHIP, _ipv4_request(group.host, interface))
     elif not sources:
-        request = socket.inet_pton(group.family, group.host) + struct.pack("I", interface.number)
-        sock.setsockopt(level, socket.IPV6_JOIN_GROUP, request)
+        sock.setsockopt(level, socket.IPV6_JOIN_GROUP, _ipv6_request(group.host, interface))
+
+
+def leave_group(sock: socket.socket, group: Peer, interface: Interface) -> None:
+    if group.family == socket.AF_INET:
+        request = _ipv4_request(group.host, interface)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, request)
+    else:
+        request = _ipv6_request(group.host, interface)
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_LEAVE_GROUP, request)
+
+
+def set_fragmenting(sock: socket.socket, allowed: bool) -> None:
+    """Only IPv4 routers can fragment."""
+    if LINUX and sock.family == socket.AF_INET:
+        mode = _MAY_FRAGMENT if allowed else _NEVER_FRAGMENT
+        sock.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, mode)
+
+
+def dropped_messages(sock: socket.socket) -> int:
+    """How many came while its buffer was full, where the system says."""
+    try:
+        return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
+    except (OSError, struct.error):
+        return 0
 
 
 def pack_sockaddr(peer: Peer, family: int) -> bytes:

@@ -8,19 +8,21 @@ import logging
 import socket
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, Generic, Self, TypeVar, cast
 
 from fountainnet._errors import TransferError
-from fountainnet.net.addresses import Peer
+from fountainnet.net.addresses import Peer, resolve
 from fountainnet.net.alarm import Alarm
+from fountainnet.net.attachment import CHECK_PERIOD, Attachment
 from fountainnet.net.endpoint import Endpoint
-from fountainnet.net.interfaces import Interface
+from fountainnet.net.interfaces import Interface, list_interfaces
 from fountainnet.net.portable import Arrival
+from fountainnet.net.sockets import DEFAULT_BUFFER, open_listener
 from fountainnet.protocol.end import End
-from fountainnet.protocol.outbox import Finished, Job, Lane, Notice, Route
+from fountainnet.protocol.outbox import Delivered, Finished, Job, Lane, Membership, Notice, Route
 from fountainnet.transfer.disk_thread import DiskThread
 
 log = logging.getLogger("fountainnet")
@@ -34,6 +36,7 @@ class Driver(Generic[Result]):
     def __init__(self, offload: bool, watch_period: float) -> None:
         self._offload, self._watch_period = offload, watch_period
         self.endpoints: list[Endpoint] = []
+        self._attached: dict[Endpoint, Attachment] = {}
         self._end: End | None = None
         self._threads: dict[Lane, DiskThread] = {}
         self._results: deque[Result] = deque()
@@ -41,6 +44,7 @@ class Driver(Generic[Result]):
         self._changed = asyncio.Event()
         self._turn_alarm = Alarm(partial(self._guarded, self._turn))
         self._watch_alarm = Alarm(partial(self._guarded, self._look))
+        self._attachment_alarm = Alarm(partial(self._guarded, self._check_attachments))
 
     async def __aenter__(self) -> Self:
         return self
@@ -51,21 +55,39 @@ class Driver(Generic[Result]):
                 await self._part(self._end)
         finally:
             self._end = None
-            self._turn_alarm.cancel()
-            self._watch_alarm.cancel()
+            for alarm in (self._turn_alarm, self._watch_alarm, self._attachment_alarm):
+                alarm.cancel()
             for thread in self._threads.values():
                 thread.retire()
             for endpoint in self.endpoints:
                 endpoint.close()
 
-    def adopt(
-        self, sock: socket.socket, interface: Interface | None = None, deep: bool = False
-    ) -> Endpoint:
-        """`deep` is for a socket that symbols come to."""
-        position = len(self.endpoints)
+    def adopt(self, attachment: Attachment, deep: bool = False) -> Endpoint:
+        """Opens its socket. `deep` is for one that symbols come to."""
+        position, interface = len(self.endpoints), attachment.interface
         hear, too_large = partial(self._hear, position), partial(self._too_large, position)
-        self.endpoints.append(Endpoint(sock, hear, self._offload, deep, interface, too_large))
-        return self.endpoints[position]
+        endpoint = Endpoint(attachment.open(), hear, self._offload, deep, interface, too_large)
+        self.endpoints.append(endpoint)
+        if interface:
+            self._attached[endpoint] = attachment
+        return endpoint
+
+    async def listen(
+        self,
+        address: str,
+        interface: str | None,
+        sources: Sequence[Peer] = (),
+        buffer: int | None = None,
+    ) -> Peer:
+        """Returns where it is bound. A `buffer` is for a socket that symbols come to."""
+        place = await resolve(address, listening=True)
+
+        def open_on(chosen: Interface | None) -> socket.socket:
+            return open_listener(place, chosen, sources, buffer or DEFAULT_BUFFER)
+
+        endpoint = self.adopt(Attachment(place, interface, open_on), deep=buffer is not None)
+        place = place._replace(port=endpoint.address.port)  # which a later socket must have too
+        return place
 
     def start(
         self, end: End, watch: Callable[[], None], result_of: Callable[[Any], Result]
@@ -73,6 +95,8 @@ class Driver(Generic[Result]):
         """`watch` is called now and then while anything happens, to show progress."""
         self._end, self._watch, self._result_of = end, watch, result_of
         self._turn_alarm.set(0.0)
+        if self._attached:
+            self._attachment_alarm.set(time.monotonic() + CHECK_PERIOD)
 
     async def next_result(self) -> Result | None:
         """That of the next transfer to finish; None once the end has ended."""
@@ -116,7 +140,10 @@ class Driver(Generic[Result]):
         if self._end:
             self._turn_alarm.set(0.0)
             for batch, peer, when in arrivals:
-                self._end.hear(batch, Route(self.endpoints[position], peer), when)
+                try:
+                    self._end.hear(batch, Route(self.endpoints[position], peer), when)
+                except Exception as bug:  # no datagram may end a service
+                    self._end.outbox.confess(bug)
 
     def _too_large(self, position: int, peer: Peer) -> None:
         endpoint = self.endpoints[position]
@@ -138,11 +165,22 @@ class Driver(Generic[Result]):
         self._watch_alarm.set(began + self._watch_period)
 
     def _look(self, end: End) -> None:
-        for lane in [lane for lane in self._threads if lane.is_closed() and not lane.busy]:
+        for lane in [lane for lane in self._threads if lane.closed and not lane.busy]:
             self._threads.pop(lane).retire()
         if self._threads:
             self._watch_alarm.set(time.monotonic() + self._watch_period)
         self._watch()
+
+    def _check_attachments(self, end: End) -> None:
+        self._attachment_alarm.set(time.monotonic() + CHECK_PERIOD)
+        with suppress(OSError):
+            interfaces = list_interfaces()
+            for endpoint, attachment in self._attached.items():
+                if sock := attachment.renew(interfaces):
+                    endpoint.replace(sock, attachment.interface)
+
+    def _react(self, event: Delivered | Membership) -> None:
+        """Only receiving ends have these."""
 
     def _carry_out(self, end: End) -> None:
         outbox = end.outbox.take()
@@ -155,12 +193,15 @@ class Driver(Generic[Result]):
         for event in outbox.events:
             if isinstance(event, Finished):
                 self._results.append(self._result_of(event.transfer))
-            else:
+            elif isinstance(event, Notice):
                 _log(event)
+            else:
+                self._react(event)
         if outbox.events or end.ended:
             self._changed.set()
 
 
 def _log(notice: Notice) -> None:
     refusal = {"event": "refused", "details": {"peer": str(notice.refused)}}
-    log.warning("%s", notice.text, extra=refusal if notice.refused else None)
+    level, extra = logging.INFO if notice.hint else logging.WARNING, notice.refused and refusal
+    log.log(level, "%s", notice.text, extra=extra or None, exc_info=notice.bug)

@@ -3,25 +3,24 @@
 from itertools import chain, compress, repeat
 
 from fountainnet.net.interfaces import Interface
-from fountainnet.protocol.sending.group import answers_to
+from fountainnet.protocol.sending.group import expected_among
 from fountainnet.protocol.sending.member import Outcome
-from fountainnet.protocol.sending.push import Presence, Push
+from fountainnet.protocol.sending.push import Push
 from fountainnet.transfer.results import ReceiverStatus
 
 
-def absentees(push: Push) -> tuple[ReceiverStatus, ...]:
+def absentees(push: Push, unusable: dict[str, str]) -> tuple[ReceiverStatus, ...]:
     """A row for each receiver that was expected and never came, named as well as it can be."""
     sender = push.sender
-    if sender.terms.one_way:
-        return ()
-    absent: list[tuple[str, str, str | None]] = [(name, "", None) for name in sender.absent()]
-    unnamed = [
-        (each.label, str(each.route.peer), push.key_trouble(each))
-        for each in push.destinations
-        if each.presence is Presence.UNHEARD and not each.is_group
-    ]
-    missing = max(0, (sender.settings.receivers or 0) - len(sender.group.members) - len(absent))
+    named: dict[str, str | None] = dict.fromkeys(sender.absent())
+    missing = (sender.settings.receivers or 0) - len(sender.group.members) - len(named)
+    missing = 0 if sender.terms.one_way else max(0, missing)
+    unnamed = [(x.label, str(x.route.peer), push.key_trouble(x)) for x in push.unheard()]
+    absent = [(name, "", why) for name, why in (named | unusable).items()]
     absent += [*unnamed, *[("(unknown)", "", None)] * missing][:missing]
+    absent += [
+        (x.label, str(x.route.peer), x.unreachable) for x in push.destinations if x.unreachable
+    ]
     return tuple(
         ReceiverStatus(
             name=name, address=address, outcome=Outcome.ABSENT.value, error=why or "never joined"
@@ -36,14 +35,18 @@ def explain_failure(
     """What went wrong, or None. `statuses` are the members' in order, and then the absentees'."""
     sender = push.sender
     members, expected = list(sender.group.members), sender.settings.expected
-    if sender.terms.one_way or (sender.error and members):
+    if sender.terms.one_way:
+        unsent = "; ".join(f"{each.name}: {each.error}" for each in statuses)
+        return sender.error or unsent or None
+    if sender.error and members:
         return sender.error
     if sender.error:
         return _explain_silence(sender.error, push, interface)
     failed = [status for status in statuses if status.outcome != Outcome.VERIFIED]
     if expected and len(statuses) - len(failed) >= (sender.settings.receivers or 0):
         # With a list, a receiver that came unasked may fail without failing the transfer.
-        asked = [any(answers_to(member, label) for label in expected) for member in members]
+        listed = set(chain.from_iterable(expected_among(members, expected).values()))
+        asked = [member in listed for member in members]
         counted = compress(statuses, chain(asked, repeat(True)))
         failed = [status for status in counted if status.outcome != Outcome.VERIFIED]
     if not failed:

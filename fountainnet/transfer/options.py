@@ -1,6 +1,6 @@
 """The settings of the public calls. Rates are bits a second of UDP payload; times are seconds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from os import PathLike
@@ -10,7 +10,9 @@ from fountainnet.codes.method import Method
 from fountainnet.files.keys import Key
 from fountainnet.net.addresses import Peer
 from fountainnet.net.sockets import DEFAULT_BUFFER
+from fountainnet.protocol.receiving.storage import Receipt
 from fountainnet.protocol.wire import limits
+from fountainnet.transfer.results import ReceiveResult
 
 DEFAULT_TIMEOUT = 30.0
 
@@ -123,6 +125,7 @@ class ReceiveOptions(_Options):
     no_key: bool = False  # keep receiving beyond loopback although there is no key
     socket_buffer: int = DEFAULT_BUFFER
     state_dir: str | PathLike[str] | None = None  # for the record that stops replays
+    two_way_only: bool = False  # refuse one-way senders, which cannot show that they are live
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -131,6 +134,14 @@ class ReceiveOptions(_Options):
         Method.named(self.decoder)
         _check_range(self.max_size, 0, inf, "the largest size", " bytes")
         _check_range(self.socket_buffer, 16384, 1 << 30, "the socket buffer", " bytes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservedOptions(ReceiveOptions):
+    """For the command, which must learn of each copy before the copy's sender does."""
+
+    record: Callable[[Receipt], None] | None = None  # on the disk's thread
+    delivered: Callable[[ReceiveResult], None] | None = None
 
 
 def secret_of(options: _Options) -> bytes | None:

@@ -5,14 +5,17 @@ import logging
 import os
 import time
 from collections.abc import Sequence
+from functools import partial
 from random import SystemRandom
 
-from fountainnet._errors import TransferError, UsageError
+from fountainnet._errors import FountainError, TransferError, UsageError
 from fountainnet.net.addresses import resolve
-from fountainnet.net.interfaces import choose_interface
+from fountainnet.net.attachment import Attachment
 from fountainnet.net.sockets import open_towards, usual_datagram
 from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.receiving.puller import Puller, Wish
+from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.receiving.storage import Output
 from fountainnet.protocol.wire.limits import MAX_SERVERS
 from fountainnet.transfer.options import ReceiveOptions, secret_of
 from fountainnet.transfer.receiving_end import ReceivingDriver, Target, prepare_output
@@ -34,6 +37,20 @@ async def pull(
 
     Raises TransferError if no server offers them, and ReceiveError if the transfer fails.
     """
+    options = options or ReceiveOptions()
+    return await pull_into(*prepare_output(out, options), servers, names, options, progress)
+
+
+async def pull_into(
+    output: Output,
+    settings: ReceiverSettings,
+    folder: str,
+    servers: str | Sequence[str],
+    names: Sequence[str],
+    options: ReceiveOptions,
+    progress: ProgressCallback | None,
+    listing: bool = False,
+) -> ReceiveResult:
     labels = list(dict.fromkeys([servers] if isinstance(servers, str) else servers))
     asked = tuple(map(os.fsencode, [names] if isinstance(names, str) else names))
     if not 0 < len(labels) <= MAX_SERVERS:
@@ -45,11 +62,9 @@ async def pull(
         raise UsageError(
             "the names must fit about 1,000 bytes, and none be empty: ask for their folder"
         )
-    options = options or ReceiveOptions()
-    output, settings = prepare_output(out, options)
-    async with ReceivingDriver(out, options, progress) as driver:
+    async with ReceivingDriver(folder, options, progress) as driver:
         routes, datagram_size = await _open_routes(driver, labels, options)
-        wish, secret = Wish(routes, asked, datagram_size), secret_of(options)
+        wish, secret = Wish(routes, asked, datagram_size, listing=listing), secret_of(options)
         puller = Puller(wish, output, settings, secret, SystemRandom(), time.monotonic())
         driver.receive_with(puller)
         result = await driver.next_result()
@@ -72,12 +87,12 @@ async def _open_routes(
                 raise peer
             if peer.is_group:
                 raise UsageError(f"{label} is a group: use --listen for that")
-            interface = choose_interface(options.interface, peer)
-            size = options.datagram_size or usual_datagram(peer, interface)
-            sock = open_towards(peer, interface, buffer=options.socket_buffer)
-            routes[label] = Route(driver.adopt(sock, deep=True), peer)
+            open_on = partial(open_towards, peer, buffer=options.socket_buffer)
+            attachment = Attachment(peer, options.interface, open_on)
+            size = options.datagram_size or usual_datagram(peer, attachment.interface)
+            routes[label] = Route(driver.adopt(attachment, deep=True), peer)
             sizes.append(size)
-        except TransferError as error:
+        except FountainError as error:
             if label == labels[-1] and not routes:
                 raise
             log.warning("leaving out %s: %s", label, error)

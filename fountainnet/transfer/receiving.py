@@ -4,15 +4,19 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from functools import partial
 from math import inf
+from operator import call
 from random import SystemRandom
 from typing import NamedTuple
 
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.net.addresses import AddressFilter, Peer, resolve
-from fountainnet.net.interfaces import Interface, choose_interface
-from fountainnet.net.sockets import open_listener
+from fountainnet.net.attachment import once_there
+from fountainnet.net.endpoint import Endpoint
+from fountainnet.net.interfaces import Interface
+from fountainnet.net.sockets import join_group, leave_group
 from fountainnet.protocol.receiving.admission import Admission
 from fountainnet.protocol.receiving.listener import Listener
 from fountainnet.transfer.options import ReceiveOptions, require_key, secret_of
@@ -21,7 +25,7 @@ from fountainnet.transfer.results import ProgressCallback, ReceiveError, Receive
 
 log = logging.getLogger("fountainnet")
 _FIRST_OFFER_PATIENCE = 600.0  # seconds, with no timeout given: time to walk to the other host
-_HINT_AFTER = 15.0
+_HINT_AFTER = 5.0
 
 
 class _Listening(NamedTuple):
@@ -46,6 +50,15 @@ class _Listening(NamedTuple):
             log.info("still waiting: %s", self.explain_silence(_HINT_AFTER))
 
 
+def _set_membership(endpoint: Endpoint, group: Peer, sources: list[Peer], joined: bool) -> None:
+    assert endpoint.interface
+    with suppress(OSError):  # its interface has gone, or it is a new socket that has joined already
+        if joined:
+            join_group(endpoint.socket, group, endpoint.interface, sources)
+        else:
+            leave_group(endpoint.socket, group, endpoint.interface)
+
+
 @asynccontextmanager
 async def _listening(
     listen: str,
@@ -56,10 +69,11 @@ async def _listening(
     ready: Callable[[str], None] | None,
 ) -> AsyncIterator[_Listening]:
     """With endless patience, it takes transfer after transfer."""
-    (output, settings), keep = prepare_output(out, options), patience == inf
+    (output, settings, folder), keep = prepare_output(out, options), patience == inf
     if keep and output.is_stream:
         raise UsageError("--keep needs a folder: several transfers cannot share one stream")
-    place = await resolve(listen, listening=True)
+    wait = once_there if keep else call
+    place = await wait(partial(resolve, listen, listening=True))
     if keep:
         require_key(place, options)
     sources = [await resolve(f"[{host}]" if ":" in host else host) for host in options.sources]
@@ -67,14 +81,15 @@ async def _listening(
         raise UsageError(
             "--source goes with a group in --listen, and must be of the same IP version"
         )
-    interface = choose_interface(options.interface, place)
     admission = Admission(settings, keep, AddressFilter(options.allow).allows)
     secret, now = secret_of(options), time.monotonic()
-    listener = Listener(output, admission, secret, SystemRandom(), now, patience)
-    async with ReceivingDriver(out, options, progress) as driver:
-        sock = open_listener(place, interface, sources, options.socket_buffer)
-        place = place._replace(port=driver.adopt(sock, deep=True).address.port)
-        driver.receive_with(listener)
+    listener = Listener(output, admission, secret, SystemRandom(), now, patience, place.is_group)
+    async with ReceivingDriver(folder, options, progress) as driver:
+        buffer = options.socket_buffer
+        place = await wait(partial(driver.listen, listen, options.interface, sources, buffer))
+        (endpoint,) = driver.endpoints
+        interface = endpoint.interface
+        driver.receive_with(listener, partial(_set_membership, endpoint, place, sources))
         via = f" on {interface}" if interface else ""
         log.info("listening at %s%s", place, via, extra={"event": "listening"})
         if not options.key and not options.no_key:

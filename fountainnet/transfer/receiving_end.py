@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -15,57 +16,77 @@ from fountainnet.files.faults import explained
 from fountainnet.files.ledger import Ledger, default_state_folder
 from fountainnet.files.sinks.outputs import FolderOutput, StreamOutput
 from fountainnet.files.sinks.tree import Folder
+from fountainnet.protocol.outbox import Delivered, Membership
 from fountainnet.protocol.receiving.listener import Listener
 from fountainnet.protocol.receiving.puller import Puller
 from fountainnet.protocol.receiving.receiver import Receiver
 from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.receiving.storage import Output
 from fountainnet.transfer.driver import Driver
-from fountainnet.transfer.options import DEFAULT_TIMEOUT, ReceiveOptions
+from fountainnet.transfer.options import DEFAULT_TIMEOUT, ObservedOptions, ReceiveOptions
 from fountainnet.transfer.results import (
     PROGRESS_PERIOD,
     Progress,
     ProgressCallback,
     ReceiveResult,
 )
+from fountainnet.transfer.streams import check_stream
 
 Target = str | os.PathLike[str] | BinaryIO
 _NAPS = 0.004, 0.07
 
 
-def prepare_output(out: Target, options: ReceiveOptions) -> tuple[Output, ReceiverSettings]:
-    output: Output
-    if isinstance(out, str | os.PathLike):
-        path = os.fspath(out)
-        with explained("write to", path):
-            os.makedirs(path, exist_ok=True)
-        state = Path(options.state_dir or default_state_folder())
-        ledger = Ledger(state, path) if options.key else None
-        output = FolderOutput(Folder(path, options.overwrite, ledger))
-        place = os.path.realpath(path)
-    else:
-        output, place = StreamOutput(out), f"stream {os.getpid()} {id(out)}"
+def prepare_output(out: Target, options: ReceiveOptions) -> tuple[Output, ReceiverSettings, str]:
+    """The last is the output folder, if there is one."""
+    if not isinstance(out, str | os.PathLike):
+        check_stream(out, "write")
+        return StreamOutput(out), receiver_settings(options, f"stream {os.getpid()} {id(out)}"), ""
+    path = os.fspath(out)
+    with explained("write to", path):
+        os.makedirs(path, exist_ok=True)
+    state = Path(options.state_dir or default_state_folder())
+    output = FolderOutput(
+        Folder(path, options.overwrite, Ledger(state, path) if options.key else None)
+    )
+    return output, receiver_settings(options, os.path.realpath(path)), os.path.abspath(path)
+
+
+def receiver_settings(options: ReceiveOptions, place: str) -> ReceiverSettings:
     name = options.name or socket.gethostname()
     station = blake3(os.fsencode(f"{socket.gethostname()}\0{name}\0{place}")).digest(8)
-    return output, ReceiverSettings(
+    return ReceiverSettings(
         name,
         int.from_bytes(station),
         Method.named(options.decoder),
         options.timeout or DEFAULT_TIMEOUT,
         options.memory,
         options.max_size,
+        options.two_way_only,
+        options.record if isinstance(options, ObservedOptions) else None,
     )
 
 
 class ReceivingDriver(Driver[ReceiveResult]):
     def __init__(
-        self, out: Target, options: ReceiveOptions, progress: ProgressCallback | None
+        self, folder: str, options: ReceiveOptions, progress: ProgressCallback | None
     ) -> None:
         super().__init__(options.offload, 2 * PROGRESS_PERIOD)
-        self._out, self._progress = out, progress
+        self._folder, self._progress = folder, progress
+        self._delivered = options.delivered if isinstance(options, ObservedOptions) else None
 
-    def receive_with(self, end: Listener | Puller) -> None:
-        self.start(end, partial(self._follow, end), self._conclude)
+    def receive_with(
+        self, end: Listener | Puller, set_membership: Callable[[bool], object] = bool
+    ) -> None:
+        self._set_membership = set_membership
+        self.start(end, partial(self._follow, end), self._result)
+
+    def _react(self, event: Delivered | Membership) -> None:
+        if isinstance(event, Membership):
+            self._set_membership(event.joined)
+            return
+        self._show(event.transfer)
+        if self._delivered:
+            self._delivered(self._result(event.transfer))
 
     def _follow(self, end: Listener | Puller) -> None:
         if links := [link for each in end.receivers for link in each.feedback.links.values()]:
@@ -74,7 +95,8 @@ class ReceivingDriver(Driver[ReceiveResult]):
             for endpoint in self.endpoints:
                 endpoint.longest_nap = min(max(0.7 * interval, least), most)
         for receiver in end.receivers:
-            self._show(receiver)
+            if receiver.cause is None:
+                self._show(receiver)
 
     def _show(self, receiver: Receiver) -> None:
         if self._progress and receiver.started:
@@ -90,13 +112,13 @@ class ReceivingDriver(Driver[ReceiveResult]):
             )
             self._progress(progress)
 
-    def _conclude(self, receiver: Receiver) -> ReceiveResult:
-        self._show(receiver)
+    def _result(self, receiver: Receiver) -> ReceiveResult:
         error, links = receiver.error, receiver.feedback.links.values()
-        if error and receiver.resumable:
+        if error and receiver.kept and receiver.cause and receiver.cause.may_pass:
             error += " (what arrived is kept, and the same commands resume from it)"
+        elif error and receiver.kept:
+            error += " (what arrived is kept, in a .fnet-* folder that you may delete)"
         names = receiver.sink.names if receiver.sink and not error else []
-        folder = os.path.abspath(self._out) if isinstance(self._out, str | os.PathLike) else ""
         return ReceiveResult(
             bytes=receiver.stored_bytes,
             seconds=receiver.concluded_at - receiver.began,
@@ -106,7 +128,8 @@ class ReceivingDriver(Driver[ReceiveResult]):
             loss=receiver.feedback.loss,
             duplicates=sum(link.duplicates for link in links),
             rejected=receiver.rejected,
-            senders=tuple(str(link.route.peer) for link in links),
-            paths=tuple(Path(folder, os.fsdecode(name)) for name in names),
+            senders=tuple(str(link.path.route.peer) for link in links),
+            paths=tuple(Path(self._folder, os.fsdecode(name)) for name in names),
             error=error,
+            overflowed=receiver.feedback.overflowed + receiver.assembly.turned_away,
         )

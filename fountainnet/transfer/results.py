@@ -63,6 +63,7 @@ class ReceiveResult:
     senders: tuple[str, ...]
     paths: tuple[Path, ...]  # top-level; none for a stream
     error: str | None = None
+    overflowed: int = 0  # datagrams that this host dropped, which are not in `loss`
 
 
 class SendError(TransferError):
@@ -72,6 +73,9 @@ class SendError(TransferError):
         super().__init__(result.error)
         self.result = result
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.result,), vars(self)
+
 
 class ReceiveError(TransferError):
     """A transfer began and failed. `result` says how far it got."""
@@ -79,3 +83,6 @@ class ReceiveError(TransferError):
     def __init__(self, result: ReceiveResult) -> None:
         super().__init__(result.error)
         self.result = result
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.result,), vars(self)

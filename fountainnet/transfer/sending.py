@@ -1,10 +1,9 @@
 """send(): one sender, to any mix of hosts and groups."""
 
 import asyncio
-import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -16,24 +15,21 @@ from fountainnet.files.scan import PathLike, find_roots, scan
 from fountainnet.files.sources.base import BaseSource
 from fountainnet.files.sources.pipe import PipeSource, StreamChunks
 from fountainnet.files.sources.tree import TreeSource
-from fountainnet.net.addresses import Peer, resolve
-from fountainnet.net.interfaces import Interface, choose_interface
-from fountainnet.net.sockets import largest_datagram, open_towards, usual_datagram
 from fountainnet.protocol.end import new_envelope
-from fountainnet.protocol.outbox import Route
-from fountainnet.protocol.sending.push import Destination, Push
+from fountainnet.protocol.sending.push import Push
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.wire import limits
 from fountainnet.protocol.wire.blocks import packed_size, usual_span
 from fountainnet.protocol.wire.packets import symbol_room
+from fountainnet.transfer.destinations import Destinations
 from fountainnet.transfer.disk_thread import in_thread
 from fountainnet.transfer.driver import Driver
 from fountainnet.transfer.failures import absentees, explain_failure
 from fountainnet.transfer.options import SendOptions, is_one_way, secret_of
 from fountainnet.transfer.results import PROGRESS_PERIOD, ProgressCallback, SendError, SendResult
 from fountainnet.transfer.sending_end import progress_of, sender_settings, statuses_of
+from fountainnet.transfer.streams import check_stream
 
-log = logging.getLogger("fountainnet")
 Sendable = PathLike | Sequence[PathLike] | BinaryIO
 _MAX_DESTINATIONS = 512
 _DEFAULT_REDUNDANCY = 0.5
@@ -57,11 +53,13 @@ async def send(
     labels = [to] if isinstance(to, str) else list(to)
     if not 0 < len(labels) <= _MAX_DESTINATIONS:
         raise UsageError(f"give 1 to {_MAX_DESTINATIONS} addresses to send to")
+    source = _checked(source)
     settings, began = sender_settings(options), time.monotonic()
 
-    push: Push | None = None
+    destinations, push = Destinations(options), None
 
     def watch(push: Push) -> None:
+        destinations.check_neighbours(push)
         if start and start.is_set():
             push.sender.gathering.stop_waiting(time.monotonic())
         if progress:
@@ -69,27 +67,41 @@ async def send(
 
     try:
         async with Driver[None](options.offload, PROGRESS_PERIOD) as driver:
-            destinations, ways = await _open_destinations(driver, labels, options)
-            settings = _complete(settings, options, ways)
+            await destinations.open(labels, driver)
+            settings = _complete(settings, options, destinations)
             span = _choose_span(options, settings.datagram_size)
             with closing(await _open_source(source, span, options)) as blocks:
                 secret, now = secret_of(options), time.monotonic()
-                push = Push(blocks, destinations, settings, secret, SystemRandom(), now)
+                push = Push(blocks, destinations.usable, settings, secret, SystemRandom(), now)
                 driver.start(push, partial(watch, push), lambda _: watch(push))
                 await driver.next_result()
+            await destinations.settle(push)
     except asyncio.CancelledError as cancelled:
         if push:  # so that the command can still say who has a copy
-            vars(cancelled)["result"] = _result_of(push, next(iter(ways.values())), began)
+            vars(cancelled)["result"] = _result_of(push, destinations, began)
         raise
-    result = _result_of(push, next(iter(ways.values())), began)
+    result = _result_of(push, destinations, began)
     if result.error:
-        raise SendError(result)
+        failure = push.sender.failure
+        raise SendError(result) from (failure and failure.__cause__) or failure
     return result
 
 
-def _result_of(push: Push, interface: Interface | None, began: float) -> SendResult:
-    statuses = statuses_of(push.sender) + absentees(push)
-    error = explain_failure(push, statuses, interface)
+def _checked(source: Sendable) -> list[PathLike] | BinaryIO:
+    if isinstance(source, str | bytes | os.PathLike):
+        return [source]
+    if hasattr(source, "read") or not isinstance(source, Iterable):
+        check_stream(source, "read")
+        return cast(BinaryIO, source)
+    paths = list(source)
+    if not all(isinstance(path, str | bytes | os.PathLike) for path in paths):
+        raise UsageError("give paths, or one binary stream by itself")
+    return paths
+
+
+def _result_of(push: Push, destinations: Destinations, began: float) -> SendResult:
+    statuses = statuses_of(push.sender) + absentees(push, destinations.unusable)
+    error = explain_failure(push, statuses, destinations.first_interface)
     return SendResult(
         bytes=push.sender.source.size,
         seconds=time.monotonic() - began,
@@ -100,38 +112,14 @@ def _result_of(push: Push, interface: Interface | None, began: float) -> SendRes
     )
 
 
-async def _open_destinations(
-    driver: Driver[None], labels: list[str], options: SendOptions
-) -> tuple[list[Destination], dict[Peer, Interface | None]]:
-    destinations, ways = [], dict[Peer, Interface | None]()
-    for label in labels:
-        peer = await resolve(label)
-        if peer in ways:
-            continue
-        interface = choose_interface(options.interface, peer)
-        if interface:
-            log.info("sending to %s on %s", peer, interface)
-            peer = peer._replace(scope=interface.number if ":" in peer.host else 0)
-        endpoint = driver.adopt(open_towards(peer, interface, options.ttl), interface)
-        destinations.append(Destination(label, Route(endpoint, peer), peer.is_group))
-        ways[peer] = interface
-    return destinations, ways
-
-
-def _complete(
-    settings: SenderSettings, options: SendOptions, ways: dict[Peer, Interface | None]
-) -> SenderSettings:
-    size = options.datagram_size
-    if size is None:
-        size = min(usual_datagram(*way) for way in ways.items())
-    elif size > (most := min(largest_datagram(*way) for way in ways.items())):
-        raise UsageError(f"the route carries datagrams of at most {most} bytes, not {size}")
+def _complete(settings: SenderSettings, options: SendOptions, to: Destinations) -> SenderSettings:
+    hosts = None if any(each.is_group for each in to.usable) else len(to.usable)
     redundancy = _DEFAULT_REDUNDANCY if options.redundancy is None else options.redundancy
     return replace(
         settings,
-        datagram_size=size,
+        datagram_size=to.datagram_size(),
         min_rate=options.min_rate and options.min_rate / 8,
-        receivers=options.receivers or (None if any(p.is_group for p in ways) else len(ways)),
+        receivers=options.receivers or hosts,
         expected=tuple(dict.fromkeys(options.expect)),
         wait=options.wait,
         redundancy=redundancy if is_one_way(options) else None,
@@ -147,13 +135,14 @@ def _choose_span(options: SendOptions, datagram_size: int) -> int:
     return span
 
 
-async def _open_source(source: Sendable, span: int, options: SendOptions) -> BaseSource:
-    if hasattr(source, "read"):
+async def _open_source(
+    source: list[PathLike] | BinaryIO, span: int, options: SendOptions
+) -> BaseSource:
+    if not isinstance(source, list):
         if options.repeat or (options.rounds or 1) > 1:
             raise UsageError("a stream goes by only once, so it cannot be repeated")
-        chunks = StreamChunks(cast(BinaryIO, source), span)
+        chunks = StreamChunks(source, span)
         return PipeSource(chunks, os.fsencode(options.name or "stdin"), span)
     if options.name is not None:
         raise UsageError("--name is for a stream: files arrive under their own names")
-    paths = [source] if isinstance(source, str | bytes | os.PathLike) else list(source)
-    return await in_thread(lambda stopped: TreeSource(scan(find_roots(paths), stopped), span))
+    return await in_thread(lambda stopped: TreeSource(scan(find_roots(source), stopped), span))

@@ -65,7 +65,7 @@ def _status(sender: Sender, member: Member) -> ReceiverStatus:
         address=str(member.address),
         outcome=member.outcome.value,
         bytes=sender.source.size if verified else _bytes_in(sender, member.report.stored),
-        loss=member.path.overall_loss,
+        loss=member.link_loss,
         seconds=(member.ended_at or time.monotonic()) - member.joined_at,
         error=member.error and printable(member.error),
     )

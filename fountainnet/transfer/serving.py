@@ -4,14 +4,14 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from random import SystemRandom
 
 from fountainnet._errors import UsageError
 from fountainnet.files.scan import PathLike
 from fountainnet.files.sources.library import PathLibrary
 from fountainnet.net.addresses import AddressFilter, resolve
-from fountainnet.net.interfaces import choose_interface
-from fountainnet.net.sockets import open_listener
+from fountainnet.net.attachment import once_there
 from fountainnet.protocol.sending.client import Client
 from fountainnet.protocol.sending.member import Outcome
 from fountainnet.protocol.sending.sender import Sender
@@ -35,10 +35,7 @@ async def serve(
 ) -> None:
     """Offer the paths until cancelled. `ready` gets the bound address, and `served` each result."""
     options = options or ServeOptions()
-    place = await resolve(listen, listening=True)
-    if place.is_group:
-        raise UsageError("a server listens at an address of its own: for a group, use `fnet send`")
-    require_key(place, options)
+    await _check_place(listen, options)
     library = PathLibrary([paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths))
     allows = AddressFilter(options.allow).allows
     settings = ServerSettings(sender_settings(options), options.max_clients, allows)
@@ -49,20 +46,27 @@ async def serve(
             if progress:
                 progress(progress_of(sender))
 
-    def conclude(client: Client) -> SendResult:
+    def conclude(client: Client) -> None:
+        """At once, so that a stop cannot come between a confirmation and its report."""
         show([client.sender] if client.sender else [])
-        return _result_of(client)
+        if served:
+            served(_result_of(client))
 
-    async with Driver[SendResult](options.offload, PROGRESS_PERIOD) as driver:
-        endpoint = driver.adopt(open_listener(place, choose_interface(options.interface, place)))
+    async with Driver[None](options.offload, PROGRESS_PERIOD) as driver:
+        place = await once_there(partial(driver.listen, listen, options.interface))
         driver.start(server, lambda: show(server.senders), conclude)
-        place = place._replace(port=endpoint.address.port)
         log.info("serving at %s", place, extra={"event": "listening"})
         if ready:
             ready(str(place))
-        while result := await driver.next_result():
-            if served:
-                served(result)
+        while not server.ended:
+            await driver.next_result()
+
+
+async def _check_place(listen: str, options: ServeOptions) -> None:
+    place = await once_there(partial(resolve, listen, listening=True))
+    if place.is_group:
+        raise UsageError("a server listens at an address of its own: for a group, use `fnet send`")
+    require_key(place, options)
 
 
 def _result_of(client: Client) -> SendResult:

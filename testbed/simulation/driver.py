@@ -2,11 +2,11 @@
 
 from math import ceil, inf
 
-from fountainnet.protocol.outbox import Finished, Route
+from fountainnet.protocol.outbox import Finished, Notice, Route
 
 
 class Socket:
-    error, backlogged = None, False
+    error, backlogged, overflowed = None, False, 0
 
     def __init__(self):
         self.sent_bytes = 0
@@ -18,11 +18,13 @@ class Socket:
 class Driver:
     """Runs one end at a time. A subclass says where datagrams go, and what the disk is like."""
 
+    expects_bugs = False
+
     def __init__(self, clock):
         self.clock, self.end = clock, None
         self.alive = False  # setting this to False kills the end
         self.ended_at = None
-        self.finished, self.notices = [], []
+        self.finished, self.notices, self.hints, self.events = [], [], [], []
         self._sockets = {None: Socket()}
 
     def route_to(self, peer):
@@ -41,10 +43,10 @@ class Driver:
             self._carry_out()
             self._wake_by(self.clock.now)
 
-    def hear(self, batch, peer, via=None):
-        """`via` is the address whose socket it comes to, if not the peer's."""
+    def hear(self, batch, peer, known_as):
+        """It comes to the socket that was opened for the first of these addresses, if any."""
         if self.alive:
-            socket = self._sockets.get(peer) or self._sockets.get(via) or self._sockets[None]
+            socket = next(filter(None, map(self._sockets.get, (*known_as, None))))
             self.end.hear(batch, Route(socket, peer), self.clock.now)
             self._wake_by(self.clock.now)
 
@@ -93,8 +95,12 @@ class Driver:
         for event in outbox.events:
             if isinstance(event, Finished):
                 self.on_finished(event.transfer)
+            elif isinstance(event, Notice) and event.bug and not self.expects_bugs:
+                raise event.bug
+            elif isinstance(event, Notice):
+                (self.hints if event.hint else self.notices).append(event.text)
             else:
-                self.notices.append(event.text)
+                self.events.append((now, event))
 
     def _do(self, end, job):
         if not self.alive or end is not self.end:

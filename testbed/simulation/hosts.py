@@ -1,4 +1,7 @@
-"""Drivers with addresses. Each receiving host has a link to each sending one."""
+"""Drivers with addresses. Each receiving host has a link to each sending one.
+
+Setting `address` moves a host. What is then sent to its old one is lost.
+"""
 
 from fountainnet.net.addresses import Peer
 from fountainnet.protocol.wire.packets import Reader
@@ -12,7 +15,7 @@ class SendingHost(Driver):
     def __init__(self, world):
         super().__init__(world)
         self.number = len(world.senders)
-        self.address = Peer(f"s{self.number}", 9000)
+        self.address = self.home = Peer(f"s{self.number}", 9000)
         self.wire_bytes = self.datagrams = self.feedback_datagrams = 0
         self.feedback_times = []
         world.senders.append(self)
@@ -24,10 +27,10 @@ class SendingHost(Driver):
             if peer in (GROUP, host.address):
                 host.carry_from(self, batch)
 
-    def hear(self, batch, peer):
+    def hear(self, batch, peer, known_as):
         self.feedback_datagrams += batch.datagrams
         self.feedback_times.append(self.clock.now)
-        super().hear(batch, peer, via=GROUP)
+        super().hear(batch, peer, (*known_as, GROUP))
 
 
 class ReceivingHost(Driver):
@@ -36,7 +39,8 @@ class ReceivingHost(Driver):
 
     def __init__(self, world, name, forward, back):
         super().__init__(world)
-        self.name, self.address = name, Peer(name, 9000)
+        self.name = name
+        self.address = self.home = Peer(name, 9000)
         self.forward, self.back = forward, back
         self.sent_datagrams = self.sent_bytes = 0
         self._channels = {}
@@ -62,8 +66,9 @@ class ReceivingHost(Driver):
     def send(self, batch, peer):
         self.sent_datagrams += 1
         self.sent_bytes += batch.size
-        sender = next(each for each in self.clock.senders if each.address == peer)
-        self._carry(self.link_to(sender)[1], batch, self, sender)
+        for sender in self.clock.senders:
+            if sender.address == peer:
+                self._carry(self.link_to(sender)[1], batch, self, sender)
 
     def _carry(self, channel, batch, origin, target):
         if self.censor:
@@ -71,4 +76,4 @@ class ReceivingHost(Driver):
             packets = (Reader(self.end.envelope).read(single)[0] for single in singles)
             batch = batch.without([n for n, packet in enumerate(packets) if self.censor(packet)])
         for due, part in channel.carry(batch, self.clock.now):
-            self.clock.at(due, target.hear, part, origin.address)
+            self.clock.at(due, target.hear, part, origin.address, [origin.home])

@@ -65,7 +65,7 @@ class MemorySpill(dict):
 class MemoryOutput:
     """An output that is its own sink."""
 
-    activity, names = 0, ()
+    names = ()
 
     def __init__(self, is_stream, on_commit):
         self.is_stream, self.commit = is_stream, on_commit

@@ -88,8 +88,8 @@ class World(Clock):
     def entropy(self):
         return Random(self.random.random())
 
-    def add_sender(self, span=None, piped=False, secret=None, **settings):
-        """It sends to all the receivers, as to a group."""
+    def add_sender(self, span=None, piped=False, secret=None, to=None, **settings):
+        """It sends to all the receivers, as to a group, unless `to` is one of them."""
         host, settings = MemorySender(self), _sender_settings(**settings)
         room = symbol_room(new_envelope(secret, Random(0)), settings.datagram_size)
         span = span or usual_span(room)
@@ -97,8 +97,9 @@ class World(Clock):
             source = PipeSource(MemoryChunks(self.data, repeat(span)), b"file", span)
         else:
             source = MemorySource(self.data, span)
-        group = Destination("everyone", host.route_to(GROUP), is_group=True)
-        host.start(Push(source, [group], settings, secret, self.entropy(), self.now))
+        peer = to.address if to else GROUP
+        destination = Destination(peer.host, host.route_to(peer), is_group=not to)
+        host.start(Push(source, [destination], settings, secret, self.entropy(), self.now))
         return host
 
     def add_server(self, data=None, max_clients=32, **settings):
@@ -113,7 +114,7 @@ class World(Clock):
         """The way back has the same faults unless given its own."""
         host, settings = self._receiving_host(forward, back, name, settings, details)
         admission = Admission(settings, keep)
-        host.start(Listener(host.output, admission, secret, self.entropy(), self.now))
+        host.start(Listener(host.output, admission, secret, self.entropy(), self.now, inf, True))
         return host
 
     def add_client(self, servers, forward=None, settings=None, datagram_size=1472, **details):

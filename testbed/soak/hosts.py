@@ -40,6 +40,7 @@ class Mortal:
 
     def boot(self):
         self.disk.dead, self._fed_at = False, self.clock.now
+        self.address = self.home
         with suppress(FountainError), self.disk.in_use():
             end = self.new_end()
             if not self.disk.dead:
@@ -51,18 +52,18 @@ class Mortal:
     def bury(self):
         """Close what the dead process had open."""
 
-    def hear(self, batch, peer):
+    def hear(self, batch, *origin):
         self._fed_at = self.clock.now
-        super().hear(batch, peer)
+        super().hear(batch, *origin)
 
     def send(self, batch, peer):
-        self.clock.trace(self.address.host, batch.size, batch.datagrams)
+        self.clock.trace(self.home.host, batch.size, batch.datagrams)
         super().send(batch, peer)
 
     def duration_of(self, job):
         run = self.clock
         blocks = len(job.work.solved) if isinstance(job.work, StoreBlocks) else 1
-        rate = inf if run.calm else run.scenario.disk_rates[self.address.host]
+        rate = inf if run.calm else run.scenario.disk_rates[self.home.host]
         seconds = max(1e-4, self.stalled_until - run.now) + blocks * run.scenario.span / rate
         self._working_until = max(self._working_until, run.now) + seconds
         return seconds
@@ -81,7 +82,7 @@ class Mortal:
         """An end with nothing to hear and no disk to wait for must give up at its timeout."""
         idle = self.clock.now - max(self._fed_at, self._working_until)
         if idle > self.clock.scenario.timeout + _GRACE:
-            raise Violation(f"{self.address.host} is still at work after {idle:.1f} s of nothing")
+            raise Violation(f"{self.home.host} is still at work after {idle:.1f} s of nothing")
 
 
 class SoakSender(Mortal, SendingHost):
@@ -120,7 +121,7 @@ class SoakSender(Mortal, SendingHost):
             source = PipeSource(chunks, TITLE.encode(), scenario.span)
         else:
             source = TreeSource(scan(find_roots(paths)), scenario.span)
-        peers = [host.address for host in run.receivers]
+        peers = [host.home for host in run.receivers]
         peers = [GROUP] if scenario.mode in ("group", "one-way") else peers
         to = [Destination(peer.host, self.route_to(peer), peer is GROUP) for peer in peers]
         return Push(source, to, settings, run.secret, run.entropy(), run.now)
@@ -174,7 +175,7 @@ class SoakReceiver(Mortal, ReceivingHost):
         self._output = output = _Tracked(output)
         settings = ReceiverSettings(self.name, 1, timeout=scenario.timeout, memory=scenario.memory)
         if scenario.mode in ("pull", "mirrors"):
-            routes = {each.address.host: self.route_to(each.address) for each in run.senders}
+            routes = {each.home.host: self.route_to(each.home) for each in run.senders}
             wish = Wish(routes, (), scenario.datagram_size, scenario.span)
             return Puller(wish, output, settings, run.secret, run.entropy(), run.now)
         patience = inf if scenario.keep else scenario.timeout

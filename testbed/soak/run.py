@@ -153,6 +153,11 @@ class Run(Clock):
                     self._after(
                         incident.lasts, partial(each.change, *self.scenario.links[each.name])
                     )
+            case "new address":
+                host.address = host.address._replace(port=host.address.port + 1)
+            case "narrow path":
+                for each in [host] if host in self.receivers else self.receivers:
+                    each.mtu = 548
             case "interrupt":
                 host.interrupt()
                 self._after(incident.lasts, partial(self._restart, host))
@@ -169,7 +174,7 @@ class Run(Clock):
 
     def _restart(self, host):
         if not host.alive:
-            self.trace(host.address.host, "starts")
+            self.trace(host.home.host, "starts")
             host.boot()
 
     def _round(self, stagger):
@@ -202,6 +207,7 @@ class Run(Clock):
             host.stalled_until, host.finished = 0, []
         for host in self.receivers:
             host.change(link, link)
+            host.mtu = host.mtu if scenario.mode != "one-way" else 65535
         self._round(stagger=0)
         for host in self.receivers:
             errors = [receiver.error for receiver in host.finished]

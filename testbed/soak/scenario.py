@@ -27,7 +27,7 @@ _ERRORS = errno.EIO, errno.ENOSPC, errno.EMFILE
 class Incident(NamedTuple):
     """It comes at a time, or at the n-th use of a system call."""
 
-    kind: str  # kill, power cut, interrupt, outage, stall or disk error
+    kind: str  # kill, power cut, interrupt, outage, stall, disk error, new address or narrow path
     host: str
     when: float | tuple[str, int]
     lasts: float  # until the restart, or until it is over
@@ -140,7 +140,17 @@ def _faults(random):
 def _incident(random, senders, receivers):
     host = random.choice(receivers if random.random() < 0.7 else senders)
     kind = random.choice(
-        ["kill", "power cut", "power cut", "interrupt", "outage", "stall", "disk error"]
+        [
+            "kill",
+            "power cut",
+            "power cut",
+            "interrupt",
+            "outage",
+            "stall",
+            "disk error",
+            "new address",
+            "narrow path",
+        ]
     )
     when = _spread(random, 0.002, 3)
     if kind == "disk error" or (kind in ("kill", "power cut") and random.random() < 0.6):

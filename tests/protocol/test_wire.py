@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from fountainnet._errors import UsageError
 from fountainnet.codes.block import BlockEncoder
 from fountainnet.codes.recipe import Recipe
+from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.receiving.link import Link
 from fountainnet.protocol.wire import blocks, framing, framing_twin, limits, messages
@@ -19,6 +20,7 @@ from fountainnet.protocol.wire.messages import Offer, Poll, Report, Request, Ret
 from fountainnet.protocol.wire.packets import Reader, Writer
 from fountainnet.protocol.wire.sealed import SealedEnvelope
 from fountainnet.protocol.wire.terms import Terms
+from testbed.simulation.driver import Socket
 
 OFFER = Offer(b"a", 10, bytes(32), 5000, 4096, (1, 2), (1, 9), 3, False, 0)
 ENVELOPES = pytest.mark.parametrize("envelope", [PlainEnvelope(), SealedEnvelope(bytes(32))])
@@ -167,7 +169,7 @@ def test_an_offer_past_a_limit_is_refused(change):
 
 def test_sequence_numbers_wrap_and_duplicates_are_seen():
     assert unwrap(2, 2**32 - 3) == 2**32 + 2
-    link = Link(Terms.of(OFFER), None, ("peer",), random.Random(0), 0)
+    link = Link(Terms.of(OFFER), None, Route(Socket(), ("peer",)), random.Random(0), 0)
     assert link.arrive(2**32 - 2, 0b1011, 0) == 0b1011
     assert link.arrive(2**32 - 1, 0b111, 0) == 0b010
     assert (link.received, link.duplicates, link.loss) == (4, 2, 0)

@@ -28,6 +28,7 @@ typedef struct {
     PyObject_HEAD
     int socket, filled, stop; /* the last two are eventfds */
     int running;
+    unsigned long long dropped; /* datagrams */
     pthread_t thread;
     pthread_mutex_t lock;
     char *memory; /* scratch, then the trays' bytes */
@@ -56,7 +57,10 @@ static void keep(Drain *drain, const Message *messages, int count) {
     if (!tray->count) eventfd_write(drain->filled, 1);
     for (int i = 0; i < count; i++) {
         /* What does not fit is lost, as it would be in the socket. */
-        if (tray->count == TRAY_MESSAGES || tray->used + messages[i].length > TRAY_BYTES) break;
+        if (tray->count == TRAY_MESSAGES || tray->used + messages[i].length > TRAY_BYTES) {
+            drain->dropped += messages[i].segment ? messages[i].length / messages[i].segment : 0;
+            continue;
+        }
         Message *kept = &tray->messages[tray->count++];
         *kept = messages[i];
         kept->data = memcpy(tray->bytes + tray->used, messages[i].data, messages[i].length);
@@ -91,7 +95,7 @@ static PyObject *drain_close(PyObject *self, PyObject *Py_UNUSED(none)) {
     if (drain->stop >= 0) close(drain->stop);
     drain->running = 0;
     drain->filled = drain->stop = -1;
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 static void drain_dealloc(PyObject *self) {
@@ -145,11 +149,20 @@ static PyObject *drain_take(PyObject *self, PyObject *Py_UNUSED(none)) {
     return join_messages(full->messages, full->count);
 }
 
+static PyObject *drain_dropped(PyObject *self, PyObject *Py_UNUSED(none)) {
+    Drain *drain = (Drain *)self;
+    pthread_mutex_lock(&drain->lock);
+    unsigned long long dropped = drain->dropped;
+    pthread_mutex_unlock(&drain->lock);
+    return PyLong_FromUnsignedLongLong(dropped);
+}
+
 static PyObject *drain_fileno(PyObject *self, PyObject *Py_UNUSED(none)) {
     return PyLong_FromLong(((Drain *)self)->filled);
 }
 
 static PyMethodDef methods[] = {{"take", drain_take, METH_NOARGS, NULL},
+                                {"dropped", drain_dropped, METH_NOARGS, NULL},
                                 {"fileno", drain_fileno, METH_NOARGS, NULL},
                                 {"close", drain_close, METH_NOARGS, NULL},
                                 {0}};

@@ -65,9 +65,9 @@ PyObject *join_messages(const Message *messages, int count) {
             for (int i = first; i < stop; out += messages[i++].length)
                 memcpy(out, messages[i].data, messages[i].length);
             const Message *last = &messages[stop - 1];
-            item = Py_BuildValue("Nny#y#d", data, (Py_ssize_t)last->segment, &last->source,
+            item = Py_BuildValue("Nny#y#di", data, (Py_ssize_t)last->segment, &last->source,
                                  (Py_ssize_t)last->source_length, last->local,
-                                 (Py_ssize_t)last->local_length, last->time);
+                                 (Py_ssize_t)last->local_length, last->time, stop - first);
         }
         if (!item || PyList_Append(result, item)) Py_CLEAR(result);
         Py_XDECREF(item);

@@ -11,6 +11,14 @@
 #include <string.h>
 #include <sys/socket.h>
 
+/* Older headers lack these. A kernel that does too refuses them, and is then sent single datagrams. */
+#ifndef UDP_SEGMENT
+#define UDP_SEGMENT 103
+#endif
+#ifndef UDP_GRO
+#define UDP_GRO 104
+#endif
+
 #define MOST_MESSAGES 128
 #define MESSAGE_BYTES 65536 /* the kernel may merge this much into one message */
 /* The odd spacing keeps the messages' first bytes out of one another's cache sets. */

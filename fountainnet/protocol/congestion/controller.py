@@ -42,7 +42,9 @@ class RateController(Generic[Member]):
 
     def start(self, members: list[Member], sequence: int) -> None:
         self._started_at = self._changed_at = sequence
-        if self._cap == inf:
+        if self._cap < inf:
+            self.rate = self._cap
+        else:
             round_trip = max((member.path.round_trip for member in members), default=0)
             pace = _START_PER_ROUND_TRIP / max(round_trip, 1e-6)
             self.rate = min(max(pace, _SLOWEST_START), _FASTEST_START) * self._size

@@ -40,6 +40,7 @@ class Departure(NamedTuple):
     time: float
     sent: int  # bytes so far, this datagram included
     idle: float  # seconds so far with nothing to send
+    size: int = 0
     slack: float = 0.0  # it may have left up to this much later
 
 
@@ -48,28 +49,30 @@ class SendLog:
         self.sent = 0
         self.idle = 0.0
         self._firsts: list[int] = []
-        self._batches: list[tuple[int, int, Departure]] = []
+        self._batches: list[tuple[int, Departure]] = []
 
     def record(self, first: int, count: int, size: int, now: float) -> None:
         self._firsts.append(first)
-        self._batches.append((count, size, Departure(now, self.sent, self.idle)))
+        self._batches.append((count, Departure(now, self.sent, self.idle, size)))
         self.sent += count * size
         half = len(self._batches) // 2
-        if half > 1024 and self._batches[half][2].time < now - _LOG_SECONDS:
+        if half > 1024 and self._batches[half][1].time < now - _LOG_SECONDS:
             del self._firsts[:half], self._batches[:half]
 
     def finish_turn(self, began: float, now: float) -> None:
         """What was recorded at `began` has only now all been handed to the network."""
         place = len(self._batches) - 1
-        while place >= 0 and self._batches[place][2].time == began:
-            count, size, departure = self._batches[place]
-            self._batches[place] = count, size, departure._replace(slack=now - began)
+        while place >= 0 and self._batches[place][1].time == began:
+            count, departure = self._batches[place]
+            self._batches[place] = count, departure._replace(slack=now - began)
             place -= 1
 
     def find(self, sequence: int) -> Departure | None:
         place = bisect_right(self._firsts, sequence) - 1
         if place < 0:
             return None
-        count, size, (time, before, idle, slack) = self._batches[place]
+        count, (time, before, idle, size, slack) = self._batches[place]
         passed = sequence - self._firsts[place] + 1
-        return Departure(time, before + passed * size, idle, slack) if passed <= count else None
+        if passed > count:
+            return None
+        return Departure(time, before + passed * size, idle, size, slack)

@@ -7,18 +7,21 @@ could be a recording, so it never takes the place of a transfer that has started
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum, auto
+from math import inf
 from typing import NamedTuple
 
 from fountainnet._errors import FountainError, TransferError
 from fountainnet.codes.method import Method
 from fountainnet.protocol.receiving.receiver import Receiver, Stage
 from fountainnet.protocol.receiving.settings import ReceiverSettings
-from fountainnet.protocol.wire.limits import MAX_OPEN_TRANSFERS
+from fountainnet.protocol.wire.limits import MAX_OPEN_TRANSFERS, MAX_SMALL_TRANSFERS
 from fountainnet.protocol.wire.messages import Offer
 from fountainnet.protocol.wire.terms import Terms
 
 BUSY = "the receiver is busy with another transfer"
-_MOST_HELD = 16 * MAX_OPEN_TRANSFERS  # counting those that only repeat their outcome
+_MOST_HELD = 2 * MAX_SMALL_TRANSFERS  # counting those that only repeat their outcome
+_MOST_WRITING = 24  # each has a thread and descriptors; more one-way ones wait in memory
+_SMALL_SHARE = 1 / 16  # of --memory
 _RESTART_SILENCE = 1.0  # seconds after which a sender of the same name is taken to have restarted
 _LIVE_AFTER, _LONGEST_QUEUE = 0.1, 5.0  # seconds from when a newcomer was queued
 
@@ -31,12 +34,14 @@ class Answer(Enum):
 
 class Decision(NamedTuple):
     answer: Answer
-    reason: str = ""  # of a refusal
+    reason: str = ""  # for the log, and of a refusal for the sender too
     ousts: Receiver | None = None  # which ends to make way
 
 
 def check_offer(offer: Offer, settings: ReceiverSettings) -> str | None:
     """Why a receiver with these settings can never take the offer, if so."""
+    if settings.two_way_only and offer.redundancy is not None:
+        return "a one-way sender could be a recording, and this receiver has --two-way-only"
     try:
         settings.check_size(offer.data_size or 0)
         if Terms.of(offer).recipe.degrees[0] != 1 and settings.method is not Method.INACTIVATION:
@@ -55,38 +60,63 @@ class Admission:
     allows: Callable[[str], bool] = bool  # by host
 
     def judge_offer(self, offer: Offer, host: str, held: Collection[Receiver]) -> Decision:
-        rivals = [] if self.keep else [each for each in held if each.started]
-        if any(each.title == offer.title and not each.lacks_blocks for each in rivals):
-            # A sender that restarted just too late goes on offering, for our own rerun.
-            return Decision(Answer.WAIT)
         if not self.allows(host):
             reason = "the sender's address is not among those that --allow lets in"
             return Decision(Answer.REFUSE, reason)
         if flaw := check_offer(offer, self.settings):
             return Decision(Answer.REFUSE, flaw)
+        rivals = [] if self.keep else [r for r in held if r.started and not _is_doubtful(r)]
         # A carousel comes round again.
-        busy = Decision(Answer.REFUSE, BUSY) if offer.redundancy is None else Decision(Answer.WAIT)
-        if any(each.title != offer.title and each.cause is None for each in rivals):
+        busy = Decision(Answer.REFUSE if offer.redundancy is None else Answer.WAIT, BUSY)
+        if any(each.title == offer.title and not each.lacks_blocks for each in rivals):
+            # A sender that restarted just too late goes on offering, for our own rerun.
+            return Decision(Answer.WAIT, BUSY)
+        if len(held) >= _MOST_HELD or any(
+            each.title != offer.title and each.cause is None for each in rivals
+        ):
             return busy
-        if sum(each.cause is None for each in held) < MAX_OPEN_TRANSFERS:
-            return Decision(Answer.TAKE) if len(held) <= _MOST_HELD else busy
+        small = self._is_small(offer)
+        alike = [r for r in held if r.cause is None and self._is_small(r.terms.offer) == small]
+        if self._has_room(offer, alike):
+            return Decision(Answer.TAKE)
         # Recordings must not lock live senders out.
-        unproven = next((each for each in held if each.stage is Stage.PROVING), None)
+        unproven = next((each for each in alike if each.stage is Stage.PROVING), None)
         return Decision(Answer.TAKE, ousts=unproven) if unproven else busy
 
-    def judge_turn(self, newcomer: Receiver, held: Collection[Receiver], now: float) -> Decision:
+    def judge_turn(self, newcomer: Receiver, started: Collection[Receiver], now: float) -> Decision:
         """A sender that went silent gives way to a new one with the same name, which resumes."""
-        rivals = [
-            each
-            for each in held
-            if each.started and (each.title == newcomer.title or not self.keep)
-        ]
+        rivals = [each for each in started if each.title == newcomer.title or not self.keep]
         for rival in rivals:
             if rival.feedback.heard_at >= newcomer.queued_at + _LIVE_AFTER:
                 continue
             silent = now - rival.feedback.heard_at > _RESTART_SILENCE
-            if silent and rival.title == newcomer.title and rival.is_replaceable:
+            gives_way = rival.title == newcomer.title or _is_doubtful(rival)
+            if silent and gives_way and rival.is_replaceable:
                 return Decision(Answer.WAIT, ousts=rival)
             if now - newcomer.queued_at <= _LONGEST_QUEUE:
                 return Decision(Answer.WAIT)
-        return Decision(Answer.REFUSE, BUSY) if rivals and not self.keep else Decision(Answer.TAKE)
+        if rivals and not self.keep:
+            return Decision(Answer.REFUSE, BUSY)
+        crowded = sum(each.cause is None for each in started) >= _MOST_WRITING
+        return Decision(Answer.WAIT if crowded and newcomer.terms.one_way else Answer.TAKE)
+
+    def _is_small(self, offer: Offer) -> bool:
+        """And one-way: a sender that hears us can be told to come back."""
+        return offer.redundancy is not None and _size(offer) <= _SMALL_SHARE * self.settings.memory
+
+    def _has_room(self, offer: Offer, alike: list[Receiver]) -> bool:
+        if not self._is_small(offer):
+            return len(alike) < MAX_OPEN_TRANSFERS
+        size = _size(offer) + sum(_size(each.terms.offer) for each in alike)
+        return (
+            len(alike) < MAX_SMALL_TRANSFERS and size <= MAX_OPEN_TRANSFERS * self.settings.memory
+        )
+
+
+def _size(offer: Offer) -> float:
+    return inf if offer.data_size is None else offer.manifest_size + offer.data_size
+
+
+def _is_doubtful(receiver: Receiver) -> bool:
+    """A one-way transfer that has yet to bring any data may be no more than a few recordings."""
+    return receiver.terms.one_way and receiver.lacks_blocks and not receiver.stored_bytes

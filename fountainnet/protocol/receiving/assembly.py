@@ -40,6 +40,7 @@ class Assembly:
         self.unstored = Ranges([0, layout.blocks])
         self.wanted = Ranges([0, layout.blocks])  # not begun
         self.stored = self.symbols_used = self.source_symbols = self.work = 0
+        self.turned_away = 0  # symbols that came faster than the disk took them
         self._filling: dict[int, BlockDecoder] = {}  # the least recently used first
         self._solved: dict[int, BlockDecoder] = {}
         self._storing: dict[int, BlockDecoder] = {}
@@ -98,7 +99,7 @@ class Assembly:
             self._fill(symbols, recipe)
             self._shed()
         elif spill.busy and self._footprint + spill.footprint > self._most_while_spilling():
-            return  # the disk is slower than the link, so this is loss like any other
+            self.turned_away += len(symbols.chunk.indices)
         elif symbols.block in spill:
             spill.set_aside(symbols, recipe)
         else:
@@ -220,6 +221,7 @@ class Assembly:
         """A sender that hears us can send a block again, so one that ignores our room must."""
         while self._footprint > 2 * self._most_memory and len(self._filling) > 1:
             number = max(self._filling)
+            self.work -= self._filling[number].received
             self._release(self._filling, number)
             self.wanted.add(number, number + 1)
 

@@ -7,11 +7,18 @@ from fountainnet.protocol.receiving.assembly import Assembly
 from fountainnet.protocol.receiving.feedback import Feedback
 from fountainnet.protocol.wire.limits import NO_END
 
+UNHEARD = "the sender does not hear this receiver: is the way back blocked? See --one-way"
+NO_DATA = (
+    "offers arrive, but no data: if the path drops large datagrams,"
+    " give the sender a smaller --datagram-size, such as 1232 or 548"
+)
+
 
 class Cause(Enum):
     DELIVERED = auto()
     FAILED = auto()
     INTERRUPTED = auto()
+    ABANDONED = auto()  # the sender left or dropped it, for no reason that need come again
     CUT_OFF = auto()  # nothing came for a whole timeout
     DISPLACED = auto()  # before it had started, to make way for another
     SUPERSEDED = auto()  # its sender has restarted, and another receiver takes over
@@ -19,7 +26,12 @@ class Cause(Enum):
     @property
     def is_final(self) -> bool:
         """If not, the sender is not told, and its next offer is judged afresh."""
-        return self in (Cause.DELIVERED, Cause.FAILED, Cause.INTERRUPTED)
+        return self in (Cause.DELIVERED, Cause.FAILED, Cause.INTERRUPTED, Cause.ABANDONED)
+
+    @property
+    def may_pass(self) -> bool:
+        """Whether the same commands could well succeed."""
+        return self is not Cause.FAILED
 
 
 def explain_starvation(feedback: Feedback, assembly: Assembly, timeout: float) -> tuple[Cause, str]:
@@ -28,14 +40,26 @@ def explain_starvation(feedback: Feedback, assembly: Assembly, timeout: float) -
     advice = _redundancy_advice(feedback, assembly) if one_way and not told else ""
     if feedback.all_ended:
         ended = f"the sender ended before the copy was complete{advice}"
-        return Cause.FAILED, told[0] if told else ended
-    if one_way or feedback.welcomed:
+        hopeless = any(link.hopeless for link in feedback.links.values())
+        return Cause.FAILED if hopeless else Cause.ABANDONED, told[0] if told else ended
+    if one_way and feedback.heard_at > feedback.data_at + timeout:
+        return Cause.FAILED, NO_DATA
+    if one_way or feedback.proven:
         return Cause.CUT_OFF, f"nothing from the sender for {timeout:g} s{advice}"
-    deaf = "the sender does not hear this receiver: is the way back blocked? See --one-way"
-    return Cause.CUT_OFF, deaf
+    return Cause.CUT_OFF, UNHEARD
 
 
 def _redundancy_advice(feedback: Feedback, assembly: Assembly) -> str:
+    arrived = sum(link.received for link in feedback.links.values())
+    own = (feedback.overflowed + assembly.turned_away) / max(1, arrived + feedback.overflowed)
+    if own > max(0.005, feedback.loss / 4):
+        slow = "disk" if assembly.turned_away > feedback.overflowed else "socket buffer"
+        return (
+            f": the link lost {feedback.loss:.0%}, and this host dropped {own:.0%} as its {slow}"
+            " did not keep up, so lower the sender's --rate"
+        )
+    if feedback.data_at <= min(link.began for link in feedback.links.values()) and arrived > 30:
+        return f": {NO_DATA}"
     received, k = assembly.worst_fill()
     redundancy = (feedback.terms.offer.redundancy or 0) / 1000
     told = f": {feedback.loss:.0%} was lost, with {redundancy:.0%} redundancy"

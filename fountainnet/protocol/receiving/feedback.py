@@ -14,17 +14,31 @@ from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.wire import limits
 from fountainnet.protocol.wire.batch import Batch
 from fountainnet.protocol.wire.headers import SEQUENCE_MASK
-from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, State, clip
+from fountainnet.protocol.wire.messages import (
+    INTERRUPTED,
+    Close,
+    Offer,
+    Poll,
+    Report,
+    State,
+    clip,
+    encode,
+)
 from fountainnet.protocol.wire.packets import Control, Packet, Symbols, Writer
 from fountainnet.protocol.wire.terms import Terms
 
 _LAST_WORDS = 4  # copies
+_ALIVE_ONE_WAY = 3  # datagrams; fewer may be strays
+_REFUSAL_OVERHEAD = 100  # bytes besides the name and the reason, when sealed
+_REPORT_ROOM = limits.SMALLEST_PATH - 51 - 90  # less a sealed header, and a name
 
 
-def refusal(writer: Writer, settings: ReceiverSettings, reason: str) -> Batch:
+def refusal(writer: Writer, settings: ReceiverSettings, reason: str, offer: Control) -> Batch:
     """The answer to an offer that is not taken. It needs no state, as offers are repeated."""
     name, station = clip(settings.name, limits.MAX_NAME), settings.station
-    report = Report(station, State.FAILED, name=name, station=station, error=clip(reason))
+    room = limits.AMPLIFICATION * offer.size - _REFUSAL_OVERHEAD - len(name.encode())
+    error = clip(reason, max(8, min(room, limits.MAX_TEXT)))
+    report = Report(station, State.FAILED, name=name, station=station, error=error)
     return writer.control(report)
 
 
@@ -38,7 +52,7 @@ class Feedback:
         self.links: dict[int, Link] = {}
         self.state = State.RECEIVING
         self.error: str | None = None
-        self.heard_at = 0.0
+        self.heard_at = self.data_at = 0.0
 
     @property
     def deadline(self) -> float:
@@ -49,9 +63,15 @@ class Feedback:
         return max(link.loss for link in self.links.values())
 
     @property
-    def welcomed(self) -> bool:
-        """A sender that echoes our random number is live, and no recording."""
-        return any(link.welcomed for link in self.links.values())
+    def overflowed(self) -> int:
+        return sum(link.overflowed for link in self.links.values())
+
+    @property
+    def proven(self) -> bool:
+        """A sender that echoes our random number is no recording. One-way, more cannot be asked."""
+        if self.terms.one_way:
+            return any(link.received >= _ALIVE_ONE_WAY for link in self.links.values())
+        return any(link.path.proven for link in self.links.values())
 
     @property
     def all_ended(self) -> bool:
@@ -62,22 +82,27 @@ class Feedback:
     ) -> None:
         """Add a sender of the same content, maybe in place of its own earlier session."""
         self.links[writer.session] = Link(terms, writer, route, self._random, now)
-        self.heard_at = now
+        self.heard_at = self.data_at = now
         if replaces is not None:
             del self.links[replaces]
 
-    def handle(self, packet: Packet, now: float) -> None:
+    def handle(self, packet: Packet, route: Route, now: float) -> None:
         link = self.links[packet.session]
+        newest = link.newest
+        fresh = link.arrive(packet.sequence, packet.mask if isinstance(packet, Symbols) else 1, now)
+        if not fresh:
+            return
+        link.path.hear(route, packet.size, link.newest != newest)
+        self.heard_at = max(self.heard_at, now)
         if isinstance(packet, Symbols):
-            self._handle_symbols(link, packet, now)
-        elif link.arrive(packet.sequence, 1, now):
-            self._handle_control(link, packet)
-        self.heard_at = max(self.heard_at, link.heard_at)
+            self._handle_symbols(link, packet, fresh, now)
+        else:
+            self._handle_control(link, packet, route)
 
     def announce(self, state: State, error: str | None = None) -> None:
         self.state, self.error = state, error
         for link in self.links.values():
-            link.insistent |= state >= State.DONE
+            link.concluded = state >= State.DONE
         self.nudge(urgent=state is not State.BUSY)
 
     def nudge(self, urgent: bool = False) -> None:
@@ -90,19 +115,20 @@ class Feedback:
         due = [link for link in self.links.values() if now >= link.report_at]
         if due:
             self._keep_a_primary(now)
-        return [self._report(link, activity, now) for link in due]
+        return [each for link in due for each in self._address(link, activity, now)]
 
     def last_words(self, now: float) -> list[tuple[Batch, Route]]:
         """A few copies of the outcome, instead of waiting to be heard."""
         listening = [link for link in self.links.values() if not (link.ended or link.terms.one_way)]
-        return [self._report(link, 0, now) for link in listening * _LAST_WORDS]
+        return [each for link in listening * _LAST_WORDS for each in self._address(link, 0, now)]
 
-    def _handle_symbols(self, link: Link, symbols: Symbols, now: float) -> None:
-        fresh = link.arrive(symbols.sequence, symbols.mask, now)
+    def _handle_symbols(self, link: Link, symbols: Symbols, fresh: int, now: float) -> None:
+        if self.terms.layout.first_data <= symbols.block != self.terms.layout.end:
+            self.data_at = now
         link.symbols_at, link.symbol_size = now, max(link.symbol_size, symbols.symbol_size)
         link.received_bytes += fresh.bit_count() * symbols.stride
         foreign = symbols.block < self.terms.layout.first_data and not self._has_our_manifest(link)
-        if self.state >= State.DONE or foreign or not fresh:
+        if self.state >= State.DONE or foreign:
             return
         if fresh == symbols.mask:
             self._assembly.add(symbols, link.terms.recipe)
@@ -111,17 +137,18 @@ class Feedback:
             if fresh >> ((single.sequence - symbols.sequence) & SEQUENCE_MASK) & 1:
                 self._assembly.add(single, link.terms.recipe)
 
-    def _handle_control(self, link: Link, packet: Control) -> None:
+    def _handle_control(self, link: Link, packet: Control, route: Route) -> None:
         message = packet.message
         if isinstance(message, Offer):
             link.largest = max(link.largest, packet.size)
         elif isinstance(message, Poll):
-            link.follow(message, self.id)
+            link.follow(message, route, self.id)
             if self.id in message.dropped:
                 link.ended, link.error = True, f"dropped by the sender: {printable(message.reason)}"
             link.ended |= self.id in message.released
         elif isinstance(message, Close):
             link.ended = True
+            link.hopeless = message.error not in (None, INTERRUPTED)
             if message.error:
                 link.error = f"the sender stopped: {printable(message.error)}"
 
@@ -135,7 +162,16 @@ class Feedback:
             if self._assembly.base < self.terms.layout.first_data:
                 self._assembly.want_again(0, self.terms.layout.first_data)
 
-    def _report(self, link: Link, activity: int, now: float) -> tuple[Batch, Route]:
+    def _address(self, link: Link, activity: int, now: float) -> list[tuple[Batch, Route]]:
+        report, path = link.stamp(self._report(link, activity, now), now), link.path
+        datagrams = [(link.writer.control(report), path.route)] if path.proven else []
+        if route := path.on_trial:
+            name, station = clip(self._settings.name, limits.MAX_NAME), self._settings.station
+            named = link.writer.control(report._replace(name=name, station=station))
+            datagrams += [(named, route)] if path.afford(named.size) else []
+        return datagrams
+
+    def _report(self, link: Link, activity: int, now: float) -> Report:
         assembly, settings = self._assembly, self._settings
         wanted, needs = assembly.wanted.bounds, assembly.needs()
         if len(self.links) > 1:
@@ -155,8 +191,18 @@ class Feedback:
             needs=tuple(chain.from_iterable(needs)),
             # Two senders' source symbols for one block would be the same symbols.
             plain=settings.method is Method.INACTIVATION and len(self.links) == 1,
-            name=None if link.welcomed else clip(settings.name, limits.MAX_NAME),
-            station=0 if link.welcomed else settings.station,
             error=self.error and clip(self.error),
         )
-        return link.writer.control(link.stamp(report, now)), link.route
+        return fitted(report)
+
+
+def fitted(report: Report) -> Report:
+    """With fewer of its highest blocks, if it might not fit the smallest path."""
+    if report.error:
+        return report._replace(wanted=(), needs=())
+    # Stamping adds up to 45 bytes. Short lists need no measuring.
+    while len(report.wanted + report.needs) > 50 and len(encode(report)[1]) > _REPORT_ROOM - 45:
+        field = "wanted" if len(report.wanted) > len(report.needs) else "needs"
+        numbers = getattr(report, field)
+        report = report._replace(**{field: numbers[: len(numbers) * 3 // 8 * 2]})
+    return report

@@ -5,8 +5,9 @@ from random import Random
 
 from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.ranges import Ranges
+from fountainnet.protocol.receiving.return_path import ReturnPath
 from fountainnet.protocol.wire.headers import SEQUENCE_MASK, unwrap
-from fountainnet.protocol.wire.messages import Poll, Report, microseconds
+from fountainnet.protocol.wire.messages import Feature, Poll, Report, microseconds
 from fountainnet.protocol.wire.packets import Writer
 from fountainnet.protocol.wire.terms import Terms
 
@@ -14,24 +15,27 @@ _WINDOW = 8192  # datagrams; one that is later than this is taken for a duplicat
 _INTERVALS = 0.002, 10.0  # whatever the sender asks for
 _DISORDER_HALF_LIFE = 1.0
 _REPEATS = 4
+_KEEP_ALIVE = 0.6  # seconds; polls come more than twice as often
 
 
 class Link:
     def __init__(
         self, terms: Terms, writer: Writer, route: Route, random: Random, now: float
     ) -> None:
-        self.terms, self.writer, self.route = terms, writer, route
+        self.terms, self.writer, self.path = terms, writer, ReturnPath(route)
         self._random = random
-        self.welcomed = False
+        self._features = self._echo = 0
+        self._socket, self._overflowed_before = route.socket, route.socket.overflowed
         self.ended = False  # it has closed, or wants to hear no more from us
         self.error: str | None = None
+        self.hopeless = False  # it ended for a reason that would come again
         self.largest = self.symbol_size = 0  # the largest offer and symbol so far
         self.round_trip = 0.0
         self.heard_at = self.symbols_at = self.began = now
         self.received = self.duplicates = self.received_bytes = 0
         self.lease: Ranges | None = None  # with several senders, the blocks asked of this one
         self._first: int | None = None
-        self._newest = 0
+        self.newest = 0
         self._newest_at = now
         self._seen = 0  # bit n: the datagram _WINDOW - 1 - n before the newest
         self._disorder = 0.0
@@ -41,29 +45,43 @@ class Link:
         # First reports are spread over the interval, so that a large group does not answer at once.
         self._due = now + 0.001 + random.random() * (self.interval if self.interval > 0.02 else 0)
         self._reports_left = 1
-        self.insistent = True  # joining and ending wait on one report, so it is repeated
+        self.concluded = False
 
     @property
     def loss(self) -> float:
-        return 0.0 if self._first is None else 1 - self.received / (self._newest - self._first + 1)
+        """On the way, so without what this host dropped."""
+        return (self._missing - self.overflowed) / max(1, self._missing + self.received)
+
+    @property
+    def overflowed(self) -> int:
+        return min(self._missing, self._socket.overflowed - self._overflowed_before)
+
+    @property
+    def _missing(self) -> int:
+        return 0 if self._first is None else self.newest - self._first + 1 - self.received
 
     @property
     def report_at(self) -> float:
-        """A sender that has gone silent is not reported to."""
-        silent = self.ended or self.terms.one_way or not self._reports_left
-        return inf if silent else self._due
+        if self.ended or self.terms.one_way:
+            return inf
+        if self._reports_left:
+            return self._due
+        # If our address has changed, only a report can tell the sender where we are.
+        if self.path.proven and self._features & Feature.MIGRATION:
+            return self._reported_at + max(_KEEP_ALIVE, 4 * self.interval)
+        return inf
 
     def arrive(self, sequence: int, mask: int, now: float) -> int:
         """Note datagrams by their first sequence number and a mask; returns the new ones'."""
         if self._first is None:
-            self._first = self._newest = sequence
-        first = unwrap(sequence, self._newest)
+            self._first = self.newest = sequence
+        first = unwrap(sequence, self.newest)
         last = first + mask.bit_length() - 1
-        behind = self._newest - first
-        if last > self._newest:
-            self._seen >>= last - self._newest
-            self._newest, self._newest_at = last, now
-        place = _WINDOW - 1 - (self._newest - first)
+        behind = self.newest - first
+        if last > self.newest:
+            self._seen >>= last - self.newest
+            self.newest, self._newest_at = last, now
+        place = _WINDOW - 1 - (self.newest - first)
         fresh = mask & ~(self._seen >> place) if place >= 0 else 0
         self.duplicates += mask.bit_count() - fresh.bit_count()
         if fresh:
@@ -75,19 +93,23 @@ class Link:
             self.nudge()
         return fresh
 
-    def follow(self, poll: Poll, receiver: int) -> None:
+    def follow(self, poll: Poll, route: Route, receiver: int) -> None:
         self._leading = poll.leader == receiver
         interval = _clamp(poll.leader_interval if self._leading else poll.interval)
         if interval < self.interval / 2:
             self._due = min(self._due, self.heard_at + self._random.random() * interval)
         self.interval = interval
         self.round_trip = poll.round_trip / 1e6
-        if receiver in poll.welcomed and not self.welcomed:
-            self.welcomed, self.insistent = True, False
+        self._features = poll.features
+        if poll.challenge:
+            self._echo, self._due = poll.challenge, self.heard_at
+        if receiver in poll.welcomed:
+            self.path.welcome(route)
 
     def nudge(self, urgent: bool = False) -> None:
         """There is something to report."""
-        self._reports_left = _REPEATS if self.insistent else 1
+        # Joining and ending wait on one report, so it is repeated.
+        self._reports_left = _REPEATS if self.concluded or not self.path.proven else 1
         if urgent and self._leading:  # the rest of a group would all answer at once
             self._due = self._reported_at
 
@@ -98,13 +120,16 @@ class Link:
         disorder = round(self._disorder) if now - self.symbols_at < 0.05 else 0
         self._reported_at, self._reports_left = now, max(0, self._reports_left - 1)
         self._due = now + self.interval * self._random.uniform(0.8, 1.2)
+        echo, self._echo = self._echo, 0
         return report._replace(
-            newest=self._newest & SEQUENCE_MASK,
+            newest=self.newest & SEQUENCE_MASK,
             arrived=round(self._newest_at * 1e6) & SEQUENCE_MASK,
             held=microseconds(now - self._newest_at),
             received=self.received & SEQUENCE_MASK,
             disorder=disorder,
             largest=self.largest,
+            overflowed=self.overflowed & SEQUENCE_MASK,
+            echo=echo,
         )
 
 

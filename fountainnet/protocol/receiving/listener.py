@@ -1,20 +1,20 @@
 """The end behind receive() and receive_each(): hears offers, and runs a Receiver for those taken.
 
-    LISTENING -> LEAVING -> ENDED
+    LISTENING (<-> AWAY) -> LEAVING -> ENDED
 
 Unless it is to keep going, it leaves once one transfer has finished, or when nobody has come.
 """
 
-from collections import deque
 from enum import Enum, auto
 from math import inf
 from random import Random
 
 from fountainnet._text import printable
 from fountainnet.protocol.end import End
-from fountainnet.protocol.outbox import Finished, Notice, Route
-from fountainnet.protocol.receiving.admission import BUSY, Admission, Answer
+from fountainnet.protocol.outbox import Finished, Membership, Notice, Route
+from fountainnet.protocol.receiving.admission import BUSY, Admission, Answer, Decision
 from fountainnet.protocol.receiving.causes import Cause
+from fountainnet.protocol.receiving.early import Early, EarlySymbols
 from fountainnet.protocol.receiving.feedback import refusal
 from fountainnet.protocol.receiving.receiver import Receiver, Stage
 from fountainnet.protocol.receiving.storage import Output
@@ -23,12 +23,13 @@ from fountainnet.protocol.wire.messages import Offer
 from fountainnet.protocol.wire.packets import Control, Packet, Symbols, Writer
 from fountainnet.protocol.wire.terms import Terms
 
-_EARLY_BYTES = 8 << 20  # of symbols that came before their offer
 _QUEUE_REVIEW = 0.05
+_AWAY, _BACK = 3.0, 0.4  # seconds out of a group, and then in it: longer than between two offers
 
 
 class Phase(Enum):
     LISTENING = auto()
+    AWAY = auto()  # out of its group, which is busy with a transfer that it has no part in
     LEAVING = auto()  # taking no offers, while its receivers let go of the disk
     ENDED = auto()
 
@@ -42,17 +43,20 @@ class Listener(End):
         entropy: Random,
         now: float,
         patience: float = inf,
+        in_group: bool = False,
     ) -> None:
         """`patience` is how long from now to wait for a sender."""
         super().__init__(secret, entropy)
-        self._output, self._admission = output, admission
+        self._output, self._admission, self._in_group = output, admission, in_group
         self.phase = Phase.LISTENING
         self.last_refusal: str | None = None
         self._receivers: dict[int, Receiver] = {}
-        self._over: Recent[int, str | None] = Recent()  # with the reason, if it was refused
-        self._early: deque[tuple[Symbols, float]] = deque()
-        self._early_bytes = 0
-        self._leave_at, self._queue_review_at = now + patience, inf
+        self._over: Recent[int, None] = Recent()
+        # By host too, or a copy of an offer from a barred address would bar its real sender.
+        self._turned_away: Recent[tuple[int, str], Decision] = Recent()
+        self._unwanted: Recent[int, bytes] = Recent()  # two-way, and of no use here: their titles
+        self._early = EarlySymbols()
+        self._leave_at, self._queue_review_at, self._back_at = now + patience, inf, -inf
 
     @property
     def receivers(self) -> list[Receiver]:
@@ -60,22 +64,36 @@ class Listener(End):
 
     @property
     def deadline(self) -> float:
-        if not self._receivers:
-            return inf if self.ended else self._leave_at
-        return min(self._queue_review_at, *(each.deadline for each in self._receivers.values()))
+        if self.ended:
+            return inf
+        return min(
+            self._early.deadline,
+            self._queue_review_at,
+            self._back_at if self.phase is Phase.AWAY else inf,
+            min((each.deadline for each in self._receivers.values()), default=self._leave_at),
+        )
 
     @property
     def ended(self) -> bool:
         return self.phase is Phase.ENDED
 
     def advance(self, now: float) -> None:
-        self._queue_review_at = inf
+        if now >= self._queue_review_at:
+            self._review_queue(now)
         for session, receiver in list(self._receivers.items()):
-            if receiver.stage is Stage.QUEUED:
-                self._consider_turn(receiver, now)
-            receiver.advance(now)
+            try:
+                receiver.advance(now)
+            except Exception as bug:
+                receiver.crash(bug, now)
             if receiver.stage is Stage.ENDED:
                 self._retire(session, now)
+        for symbols, route, _ in self._early.expire(now):
+            lost = Decision(Answer.WAIT, "its offer never came, so its symbols are of no use")
+            if (symbols.session, route.peer[0]) not in self._turned_away:
+                self._turn_away(symbols.session, "a transfer", route, lost)
+        if self.phase is Phase.AWAY and now >= self._back_at:
+            self.phase = Phase.LISTENING
+            self.outbox.events.append(Membership(joined=True))
         if not self._receivers and now >= self._leave_at:
             self.phase = Phase.ENDED
 
@@ -85,69 +103,99 @@ class Listener(End):
             receiver.interrupt(now)
 
     def _handle(self, packet: Packet, route: Route, now: float) -> None:
+        allowed = self._admission.allows(route.peer[0])
         if receiver := self._receivers.get(packet.session):
-            receiver.handle(packet, now)
+            if allowed:
+                self._pass_on(receiver, packet, route, now)
         elif self.phase is not Phase.LISTENING:
             return
         elif isinstance(packet, Symbols):
-            if packet.session not in self._over and self._admission.allows(route.peer[0]):
-                self._keep_for_offer(packet, now)
-        elif isinstance(offer := packet.message, Offer):
-            if packet.session not in self._over:
-                self._consider_offer(packet, offer, route, now)
-            if (reason := self._over.get(packet.session)) and offer.redundancy is None:
-                writer = Writer(self.envelope, packet.session)
-                self._send(refusal(writer, self._admission.settings, reason), route)
+            if packet.session in self._unwanted:
+                self._stay_away(packet.session, now)
+            elif allowed and packet.session not in self._over:
+                self.reader.rejected += self._early.keep(Early(packet, route, now))
+        elif isinstance(packet.message, Offer) and packet.session not in self._over:
+            self._consider_offer(packet, packet.message, route, now)
 
-    def _keep_for_offer(self, symbols: Symbols, now: float) -> None:
-        self._early.append((symbols, now))
-        self._early_bytes += symbols.footprint
-        while self._early_bytes > _EARLY_BYTES:
-            oldest, _ = self._early.popleft()
-            self._early_bytes -= oldest.footprint
-            self.reader.rejected += len(oldest.chunk.indices)
+    def _pass_on(self, receiver: Receiver, packet: Packet, route: Route, now: float) -> None:
+        proving = receiver.stage is Stage.PROVING
+        try:
+            receiver.handle(packet, route, now)
+        except Exception as bug:
+            receiver.crash(bug, now)
+        if proving and receiver.stage is Stage.QUEUED:
+            self._queue_review_at = now
 
     def _consider_offer(self, packet: Control, offer: Offer, route: Route, now: float) -> None:
-        answer, reason, ousted = self._admission.judge_offer(offer, route.peer[0], self.receivers)
-        if ousted:
-            ousted.conclude(Cause.DISPLACED, BUSY, now)
-        if answer is Answer.TAKE:
+        decision = self._turned_away.get((packet.session, route.peer[0]))
+        if decision is None or decision.answer is Answer.WAIT:
+            decision = self._admission.judge_offer(offer, route.peer[0], self.receivers)
+        if decision.ousts:
+            decision.ousts.conclude(Cause.DISPLACED, BUSY, now)
+        if decision.answer is Answer.TAKE:
             self._open(packet, Terms.of(offer), route, now)
-        elif answer is Answer.REFUSE:
-            self._over[packet.session] = reason
-            self.last_refusal = f"refused {printable(offer.title)} from {route.peer}: {reason}"
+            return
+        self._turn_away(packet.session, printable(offer.title), route, decision)
+        if decision.answer is Answer.REFUSE and offer.redundancy is None:
+            self._unwanted[packet.session] = offer.title
+            writer = Writer(self.envelope, packet.session)
+            self._send(refusal(writer, self._admission.settings, decision.reason, packet), route)
+
+    def _turn_away(self, session: int, what: str, route: Route, decision: Decision) -> None:
+        if self._turned_away.get((session, route.peer[0])) != decision:
+            self._turned_away[session, route.peer[0]] = decision
+            for_now = ", for now" if decision.answer is Answer.WAIT else ""
+            self.last_refusal = f"refused {what} from {route.peer}{for_now}: {decision.reason}"
             self.outbox.events.append(Notice(self.last_refusal, refused=route.peer))
 
-    def _consider_turn(self, newcomer: Receiver, now: float) -> None:
-        answer, reason, ousted = self._admission.judge_turn(newcomer, self.receivers, now)
-        if ousted:
-            ousted.conclude(Cause.SUPERSEDED, "its sender has started again", now)
-        if answer is Answer.TAKE:
-            newcomer.start(now)
-        elif answer is Answer.REFUSE:
-            newcomer.fail(reason, now)
-        else:
-            self._queue_review_at = now + _QUEUE_REVIEW
+    def _stay_away(self, session: int, now: float) -> None:
+        """Never for a one-way sender: its next transfer could pass unseen meanwhile."""
+        if not self._in_group or self._receivers or now < self._back_at + _BACK:
+            return
+        if title := self._unwanted[session]:
+            self._unwanted[session] = b""  # so that it is said once
+            hint = f"leaving the group while {printable(title)} is being sent"
+            self.outbox.events.append(Notice(hint, hint=True))
+        self.phase, self._back_at = Phase.AWAY, now + _AWAY
+        self.outbox.events.append(Membership(joined=False))
+
+    def _review_queue(self, now: float) -> None:
+        self._queue_review_at = inf
+        started = [each for each in self._receivers.values() if each.started]
+        for newcomer in [each for each in self._receivers.values() if each.stage is Stage.QUEUED]:
+            answer, reason, ousted = self._admission.judge_turn(newcomer, started, now)
+            if ousted:
+                ousted.conclude(Cause.SUPERSEDED, "its sender went silent, and another came", now)
+            if answer is Answer.TAKE:
+                newcomer.start(now)
+                started.append(newcomer)
+            elif answer is Answer.REFUSE:
+                newcomer.fail(reason, now)
+            else:
+                self._queue_review_at = now + _QUEUE_REVIEW
 
     def _open(self, offer: Control, terms: Terms, route: Route, now: float) -> None:
         settings, random = self._admission.settings, self._new_random()
         receiver = Receiver(terms, settings, self._output, random, self.reader, self.outbox, now)
         receiver.feedback.connect(terms, Writer(self._new_envelope(), offer.session), route, now)
         self._receivers[offer.session] = receiver
-        for symbols, when in self._early:
-            if symbols.session == offer.session:
-                receiver.handle(symbols, when)
-        receiver.handle(offer, now)
+        self._unwanted.pop(offer.session, None)
+        for early in self._early.claim(offer.session):
+            self._pass_on(receiver, *early)
+        self._pass_on(receiver, offer, route, now)
 
     def _retire(self, session: int, now: float) -> None:
         receiver = self._receivers.pop(session)
         if receiver.cause and receiver.cause.is_final:
             self._over[session] = None
-        if self.phase is not Phase.LISTENING:
-            return
+            if receiver.error and not receiver.terms.one_way:
+                self._unwanted[session] = receiver.title
         if not self._is_worth_reporting(receiver):
-            gave_up = f"gave up on {printable(receiver.title)}: {receiver.error}"
-            self.outbox.events.append(Notice(gave_up))
+            if receiver.error and (
+                receiver.terms.one_way or receiver.cause is not Cause.INTERRUPTED
+            ):
+                gave_up = f"gave up on {printable(receiver.title)}: {receiver.error}"
+                self.outbox.events.append(Notice(gave_up))
             return
         self.outbox.events.append(Finished(receiver))
         if not self._admission.keep:
@@ -158,10 +206,14 @@ class Listener(End):
                 other.interrupt(now)
 
     def _is_worth_reporting(self, receiver: Receiver) -> bool:
+        if self.phase is Phase.LEAVING:
+            return False
         if receiver.started:
             return receiver.cause is not Cause.SUPERSEDED
-        # A sender that was heard for a whole timeout, and never heard us, is a failure too.
-        return receiver.cause is Cause.CUT_OFF and not self._receivers
+        # A sender that kept offering, and never heard us, is a failure too. A stray offer is not.
+        heard_for = receiver.feedback.heard_at - receiver.began
+        kept_offering = heard_for > self._admission.settings.timeout / 2
+        return receiver.cause is Cause.CUT_OFF and kept_offering and not self._receivers
 
     def _leave(self) -> None:
         self.phase, self._leave_at = Phase.LEAVING, -inf

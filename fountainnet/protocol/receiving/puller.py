@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 from fountainnet._text import printable
 from fountainnet.protocol.end import End
-from fountainnet.protocol.outbox import Finished, Notice, Route
+from fountainnet.protocol.outbox import HINT_AFTER, Finished, Notice, Route
 from fountainnet.protocol.receiving.admission import check_offer
 from fountainnet.protocol.receiving.feedback import refusal
 from fountainnet.protocol.receiving.receiver import Receiver, Stage
 from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.receiving.storage import Output
 from fountainnet.protocol.wire.blocks import usual_span
-from fountainnet.protocol.wire.messages import Close, Offer, Request, Retry, State
+from fountainnet.protocol.wire.messages import INTERRUPTED, Close, Offer, Request, Retry, State
 from fountainnet.protocol.wire.packets import Control, Packet, Writer, symbol_room
 from fountainnet.protocol.wire.terms import Terms
 
@@ -69,6 +69,7 @@ class Wish(NamedTuple):
     names: tuple[bytes, ...]
     datagram_size: int
     span: int | None = None
+    listing: bool = False
 
 
 def _identity(terms: Terms) -> tuple[object, ...]:
@@ -92,11 +93,13 @@ class Puller(End):
             for label, route in wish.servers.items()
         }
         span = wish.span or usual_span(symbol_room(self.envelope, wish.datagram_size))
-        self._request = Request(b"", wish.names, wish.datagram_size, span, len(wish.servers) > 1)
+        compare = len(wish.servers) > 1 and not wish.listing
+        self._request = Request(b"", wish.names, wish.datagram_size, span, compare, wish.listing)
         self.phase = Phase.CHOOSING
         self.receivers: list[Receiver] = []  # one, once the content is chosen
         self.error: str | None = None  # why there was nothing to receive
         self._began = self._ask_at = now
+        self._hint_at = now + HINT_AFTER
 
     @property
     def deadline(self) -> float:
@@ -112,6 +115,7 @@ class Puller(End):
             for server in self._servers.values():
                 self._review(server, now)
             self._consider_offers(now)
+            self._hint_at_silence(now)
         if self.phase is Phase.RECEIVING:
             (receiver,) = self.receivers
             if receiver.stage is Stage.QUEUED:
@@ -123,7 +127,7 @@ class Puller(End):
 
     def interrupt(self, now: float) -> None:
         if self.phase is Phase.CHOOSING:
-            self.phase, self.error = Phase.ENDED, "interrupted"
+            self.phase, self.error = Phase.ENDED, INTERRUPTED
         for receiver in self.receivers:
             receiver.interrupt(now)
 
@@ -131,7 +135,7 @@ class Puller(End):
         server = self._servers[route.socket]
         if packet.session == server.session:
             server.heard_at = now
-            self.receivers[0].handle(packet, now)
+            self.receivers[0].handle(packet, route, now)
         elif isinstance(packet, Control) and packet.session == server.writer.session:
             self._hear_answer(server, packet, now)
             self._consider_offers(now)
@@ -150,15 +154,15 @@ class Puller(End):
             self._leave_out(server, printable(message.error or "it closed the transfer"))
         elif isinstance(message, Offer) and server.standing is not Standing.OFFERED:
             if reason := server.reason or check_offer(message, self._settings):
-                self._leave_out(server, reason)
+                self._leave_out(server, reason, packet)
             else:
                 server.standing = Standing.OFFERED
                 server.offered = _Offered(Terms.of(message), packet, now)
 
     def _review(self, server: _Server, now: float) -> None:
-        detector = self.key_mismatch[server.route.socket]
-        if detector.is_hopeless(now) and server.session is None:
-            self._leave_out(server, detector.trouble or "")
+        trouble = self.key_mismatch[server.route.socket].hopeless(server.route.peer)
+        if trouble and server.session is None:
+            self._leave_out(server, trouble)
         if server.standing in (Standing.ASKING, Standing.JOINED):
             silent = now - server.heard_at > _SILENT_AFTER
             server.standing = Standing.ASKING if silent else Standing.JOINED
@@ -206,11 +210,11 @@ class Puller(End):
     def _join(self, server: _Server, offered: _Offered, now: float) -> None:
         (receiver,), (terms, packet, when) = self.receivers, offered
         if _identity(terms) != _identity(receiver.terms):
-            self._leave_out(server, "it holds different content")
+            self._leave_out(server, "it holds different content", packet)
             return
         writer = Writer(self._new_envelope(), packet.session)
         receiver.feedback.connect(terms, writer, server.route, now, replaces=server.session)
-        receiver.handle(packet, when)
+        receiver.handle(packet, server.route, when)
         server.session, server.heard_at = packet.session, now
         self._start_over(server, Standing.JOINED)
 
@@ -221,12 +225,22 @@ class Puller(End):
         """Whatever is asked of it from now on is a new session."""
         server.standing, server.offered, server.writer = standing, None, self._new_writer()
 
-    def _leave_out(self, server: _Server, reason: str) -> None:
+    def _leave_out(self, server: _Server, reason: str, offer: Control | None = None) -> None:
         if server.standing is not Standing.LEFT_OUT:
             server.standing, server.offered, server.reason = Standing.LEFT_OUT, None, reason
             if len(self._servers) > 1:
                 self.outbox.events.append(Notice(f"leaving out {server.label}: {reason}"))
-        self._send(refusal(server.writer, self._settings, reason), server.route)
+        if offer:
+            self._send(refusal(server.writer, self._settings, reason, offer), server.route)
+
+    def _hint_at_silence(self, now: float) -> None:
+        if now < self._hint_at or self.ended:
+            return
+        self._hint_at = inf
+        for server in self._servers.values():
+            if server.standing is Standing.ASKING and not server.token:
+                hint = f"no answer yet from {server.label}: is `fnet serve` running there?"
+                self.outbox.events.append(Notice(hint, hint=True))
 
     def _new_writer(self) -> Writer:
         return Writer(self.envelope, self._entropy.getrandbits(64))

@@ -11,17 +11,33 @@ from functools import partial
 from math import inf
 from random import Random
 
-from fountainnet.protocol.outbox import Lane, Outbox
+from fountainnet._text import printable
+from fountainnet.protocol.outbox import (
+    HINT_AFTER,
+    Delivered,
+    Lane,
+    Notice,
+    Outbox,
+    Route,
+    disk_patience,
+)
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.receiving.assembly import Assembly
-from fountainnet.protocol.receiving.causes import Cause, explain_starvation
+from fountainnet.protocol.receiving.causes import UNHEARD, Cause, explain_starvation
 from fountainnet.protocol.receiving.feedback import Feedback
 from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.receiving.spill import Spill
-from fountainnet.protocol.receiving.storage import Output, Sink, StoreBlocks, open_sink
+from fountainnet.protocol.receiving.storage import (
+    Output,
+    Receipt,
+    Sink,
+    StoreBlocks,
+    commit,
+    open_sink,
+)
 from fountainnet.protocol.wire.blocks import Block, Ending
 from fountainnet.protocol.wire.limits import NO_END
-from fountainnet.protocol.wire.messages import State
+from fountainnet.protocol.wire.messages import INTERRUPTED, State
 from fountainnet.protocol.wire.packets import Packet, Reader
 from fountainnet.protocol.wire.terms import Terms
 
@@ -44,6 +60,9 @@ class Stage(Enum):
     ENDED = auto()
 
 
+_FILLING = Stage.LISTING, Stage.STORING
+
+
 class Receiver:
     def __init__(
         self,
@@ -58,24 +77,28 @@ class Receiver:
         """Its senders are added with feedback.connect(); the first must have these terms."""
         self._settings, self._output, self._outbox = settings, output, outbox
         self._reader, self._rejected_before = reader, reader.rejected
-        self._disk = Lane(outbox, self.fail)
+        self._patience = disk_patience(settings.timeout)
+        self._disk = Lane(outbox, self.fail, self._patience)
         self._spill = None
         if terms.one_way:
-            self._spill = Spill(output.spill_store(), settings.method, Lane(outbox, self.fail))
+            lane = Lane(outbox, self.fail, self._patience)
+            self._spill = Spill(output.spill_store(), settings.method, lane)
         ordered = output.is_stream or terms.layout.end is None
         self.assembly = Assembly(terms.layout, settings, ordered, self._spill)
         self.feedback = Feedback(terms, self.assembly, settings, random)
-        self.stage = Stage.QUEUED if terms.one_way else Stage.PROVING
+        self.stage = Stage.PROVING
         self.cause: Cause | None = None
         self.began = self.queued_at = now
         self.started_at: float | None = None
         self.concluded_at = inf
         self.sink: Sink | None = None
         self.stored_bytes = self.resumed_bytes = 0
-        self.resumable = False  # a partial copy was kept
+        self.kept = False  # a partial copy
         self._manifest_parts: dict[int, bytes] = {}
         self._ending: Ending | None = None
-        self._disk.ask(partial(output.may_hold, self.title), self._looked)
+        self._hinted_at = -inf
+        if not terms.one_way:
+            self._disk.ask(partial(output.may_hold, self.title), self._looked)
 
     @property
     def terms(self) -> Terms:
@@ -118,13 +141,14 @@ class Receiver:
             return inf
         if self.stage is Stage.RELEASING:
             return self._released_by()
-        return min(self._times_out_at(), self.feedback.deadline)
+        disks = self._disk.deadline, self._spill.deadline if self._spill else inf
+        return min(self._times_out_at(), self._hint_at(), self.feedback.deadline, *disks)
 
-    def handle(self, packet: Packet, now: float) -> None:
+    def handle(self, packet: Packet, route: Route, now: float) -> None:
         if self.stage in (Stage.RELEASING, Stage.ENDED):
             return
-        self.feedback.handle(packet, now)
-        if self.stage is Stage.PROVING and self.feedback.welcomed:
+        self.feedback.handle(packet, route, now)
+        if self.stage is Stage.PROVING and self.feedback.proven:
             self.stage, self.queued_at = Stage.QUEUED, now
 
     def start(self, now: float) -> None:
@@ -133,23 +157,30 @@ class Receiver:
 
     def advance(self, now: float) -> None:
         if self.cause is None:
-            self._work_on_disk()
+            self._work_on_disk(now)
         if self.cause is None and now >= self._times_out_at():
             timeout = self._settings.timeout
             self.conclude(*explain_starvation(self.feedback, self.assembly, timeout), now)
+        if now >= self._hint_at():
+            self._hint_at_silence(now)
         if self.stage is Stage.CONCLUDING and now >= self._times_out_at():
             self.stage = Stage.RELEASING
         if self.stage is Stage.RELEASING and now >= self._released_by():
             self.stage = Stage.ENDED
         if self.stage not in (Stage.RELEASING, Stage.ENDED):
-            activity = self.sink.activity if self.sink else 0
-            self._outbox.datagrams += self.feedback.due_reports(activity, now)
+            self._outbox.datagrams += self.feedback.due_reports(self._disk.check_ins, now)
 
     def fail(self, error: str, now: float) -> None:
         self.conclude(Cause.FAILED, error, now)
 
+    def crash(self, bug: Exception, now: float) -> None:
+        """The sender is told, unless telling it is what fails."""
+        if self.stage is Stage.CONCLUDING:
+            self.stage = Stage.RELEASING
+        self.fail(self._outbox.confess(bug), now)
+
     def interrupt(self, now: float) -> None:
-        self.conclude(Cause.INTERRUPTED, "interrupted", now)
+        self.conclude(Cause.INTERRUPTED, INTERRUPTED, now)
         if self.stage is Stage.CONCLUDING:
             self._outbox.datagrams += self.feedback.last_words(now)
             self.stage = Stage.RELEASING
@@ -172,20 +203,23 @@ class Receiver:
         self.stage = stage
         self.feedback.announce(State.RECEIVING if stage is Stage.STORING else State.BUSY)
 
-    def _work_on_disk(self) -> None:
+    def _work_on_disk(self, now: float) -> None:
         assembly = self.assembly
-        if not self._disk.busy and self.stage in (Stage.LISTING, Stage.STORING):
+        if not self._disk.busy and self.stage in _FILLING:
             if self.stage is Stage.LISTING and assembly.base >= assembly.layout.first_data:
                 self._open_sink()
             elif not assembly.unstored:
                 self._verify()
             elif solved := assembly.take_solved(_BLOCKS_PER_JOB):
                 job = StoreBlocks(
-                    solved, assembly.layout, self.sink, self.stored_bytes, self._settings
+                    solved, assembly.layout, self.sink, self.stored_bytes, self._settings.check_size
                 )
                 numbers = [number for number, _ in solved]
                 self._disk.ask(job, partial(self._stored, numbers, assembly.room <= 1))
         assembly.tend_spill()
+        self._disk.review(now)
+        if self._spill:
+            self._spill.review(now)
 
     def _looked(self, may_hold: bool, now: float) -> None:
         if not may_hold:
@@ -194,7 +228,7 @@ class Receiver:
 
     def _open_sink(self) -> None:
         self._enter(Stage.SURVEYING)
-        parts, stopped = self._manifest_parts, self._disk.is_closed
+        parts, stopped = self._manifest_parts, self._disk.check_in
         self._disk.ask(partial(open_sink, self._output, parts, self.terms, stopped), self._opened)
 
     def _opened(self, sink: Sink, now: float) -> None:
@@ -236,13 +270,19 @@ class Receiver:
             self._enter(Stage.STORING)
         else:
             self.stage = Stage.COMMITTING
-            self._disk.ask(self.sink.commit, self._committed)
+            self._disk.patience = disk_patience(self._settings.timeout, self.stored_bytes)
+            senders = [str(link.path.route.peer) for link in self.feedback.links.values()]
+            receipt = Receipt(self.sink.names, self.stored_bytes, senders)
+            self._disk.ask(
+                partial(commit, self.sink, receipt, self._settings.record), self._committed
+            )
 
     def _committed(self, _: None, now: float) -> None:
         self.conclude(Cause.DELIVERED, None, now)
+        self._outbox.events.append(Delivered(self))
 
-    def _released(self, resumable: bool, now: float) -> None:
-        self.resumable = resumable
+    def _released(self, kept: bool, now: float) -> None:
+        self.kept = kept
 
     def _bytes_in(self, blocks: Ranges) -> int:
         return sum(self.assembly.layout.extent(number)[1] for number in blocks)
@@ -255,13 +295,27 @@ class Receiver:
             round_trip = max(link.round_trip for link in feedback.links.values())
             quiet_from = max(feedback.heard_at, self.concluded_at)
             return min(quiet_from + min(_LINGER, timeout) + round_trip, self.concluded_at + timeout)
-        if self.stage is Stage.PROVING:
+        if self.stage is Stage.PROVING and not self.terms.one_way:
             return -inf if feedback.all_ended else self.began + timeout
         if self._disk.busy or self.assembly.undrained:
             return inf  # what has arrived may yet be enough
         if feedback.all_ended:
             return feedback.heard_at + (_STRAGGLERS if self.terms.one_way else 0.0)
+        if self.terms.one_way and self.terms.layout.end is not None:
+            return min(feedback.heard_at + timeout, feedback.data_at + self._patience)
         return feedback.heard_at + timeout
+
+    def _hint_at(self) -> float:
+        """Once for each silence."""
+        unheard = self.stage is Stage.PROVING and self.feedback.heard_at > self.began + 1
+        since = self.began if unheard else self.feedback.heard_at
+        waiting = unheard or (self.stage in _FILLING and not self.feedback.all_ended)
+        return since + HINT_AFTER if waiting and self._hinted_at < since else inf
+
+    def _hint_at_silence(self, now: float) -> None:
+        silent = f"nothing from the sender: waiting up to {self._settings.timeout:g} s"
+        hint, self._hinted_at = UNHEARD if self.stage is Stage.PROVING else silent, now
+        self._outbox.events.append(Notice(f"{printable(self.title)}: {hint}", hint=True))
 
     def _released_by(self) -> float:
         closing = self._disk.busy or (self._spill is not None and self._spill.busy)

@@ -1,10 +1,12 @@
 """How a receiver behaves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from fountainnet._errors import TransferError
 from fountainnet._units import format_size
 from fountainnet.codes.method import Method
+from fountainnet.protocol.receiving.storage import Receipt
 from fountainnet.protocol.wire import limits
 
 
@@ -16,6 +18,8 @@ class ReceiverSettings:
     timeout: float = 30.0
     memory: int = limits.DEFAULT_MEMORY
     max_size: int | None = None
+    two_way_only: bool = False
+    record: Callable[[Receipt], None] | None = None  # a job, done before the sender is told
 
     def check_size(self, size: int) -> None:
         if self.max_size is not None and size > self.max_size:

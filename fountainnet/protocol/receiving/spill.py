@@ -51,6 +51,13 @@ class Spill:
         """The block whose new symbols have waited longest."""
         return next(iter(self._set_aside), None)
 
+    def review(self, now: float) -> None:
+        self._lane.review(now)
+
+    @property
+    def deadline(self) -> float:
+        return self._lane.deadline
+
     def fills(self) -> list[tuple[int, int]]:
         """The symbols received, and k, of each unsolved block."""
         unsolved = (each for number, each in self._blocks.items() if number not in self.solved)

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
 from fountainnet.codes.block import BlockDecoder
 from fountainnet.protocol.ranges import Ranges
-from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.wire.blocks import Block, DamagedBlock, Ending, Layout, unpack
 from fountainnet.protocol.wire.terms import Terms
 
@@ -17,7 +16,6 @@ from fountainnet.protocol.wire.terms import Terms
 class Sink(Protocol):
     """Takes the data of one transfer. It holds nothing open before survey()."""
 
-    activity: int  # rises while a long write makes progress
     names: list[bytes]  # the top-level ones that it creates
 
     def survey(self) -> Ranges:
@@ -60,6 +58,14 @@ class Output(Protocol):
     def spill_store(self) -> SpillStore: ...
 
 
+class Receipt(NamedTuple):
+    """What has been delivered, for whoever must hear of it even across a crash."""
+
+    names: list[bytes]
+    size: int
+    senders: list[str]
+
+
 def open_sink(
     output: Output, parts: dict[int, bytes], terms: Terms, stopped: Callable[[], bool]
 ) -> Sink:
@@ -70,6 +76,13 @@ def open_sink(
     return output.sink_for(listing, terms, stopped)
 
 
+def commit(sink: Sink, receipt: Receipt, record: Callable[[Receipt], None] | None) -> None:
+    """One job, so that a stop cannot come between the two."""
+    sink.commit()
+    if record:
+        record(receipt)
+
+
 @dataclass(frozen=True)
 class StoreBlocks:
     """Decodes and checks solved blocks, and gives those with data to the sink."""
@@ -78,7 +91,7 @@ class StoreBlocks:
     layout: Layout
     sink: Sink | None
     stored_bytes: int
-    settings: ReceiverSettings
+    check_size: Callable[[int], None]
 
     def __call__(self) -> list[Block]:
         """Those before the first that was damaged. Data blocks come back without their bytes."""
@@ -90,7 +103,7 @@ class StoreBlocks:
                 break
             if self.sink and not block.end:
                 size += block.length
-                self.settings.check_size(size)
+                self.check_size(size)
                 self.sink.store(block)
                 block = block._replace(pieces=[])
             blocks.append(block)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from fountainnet.protocol.sending.group import Group, answers_to
+from fountainnet.protocol.sending.group import Group, expected_among
 from fountainnet.protocol.sending.settings import SenderSettings
 
 _DEFAULT_WAIT_COUNTED, _DEFAULT_WAIT_OPEN = 10.0, 1.0  # seconds after the first receiver joins
@@ -34,8 +34,8 @@ class Gathering:
 
     def absent(self) -> list[str]:
         """The expected receivers that have not joined."""
-        members = self._group.members
-        return [x for x in self._settings.expected if not any(answers_to(m, x) for m in members)]
+        expected = expected_among(self._group.members, self._settings.expected)
+        return [label.partition("=")[0] for label, members in expected.items() if not members]
 
     def is_hopeless(self, now: float) -> bool:
         patience = max(self._settings.timeout, self._settings.wait or 0)

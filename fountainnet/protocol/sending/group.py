@@ -1,19 +1,53 @@
 """The receivers of one transfer: who has joined, who is owed an answer, and who is given up on."""
 
-from collections.abc import Collection
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from itertools import islice
 
 from fountainnet.protocol.sending.member import Member, Outcome
 from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.headers import unwrap
-from fountainnet.protocol.wire.limits import MAX_MEMBERS, MAX_NAMED
+from fountainnet.protocol.wire.limits import MAX_MEMBERS
 from fountainnet.protocol.wire.messages import Poll, Report, State, clip
 
+_NAMED_PER_POLL = 36  # so that a poll fits the smallest path
 
-def answers_to(member: Member, label: str) -> bool:
-    """Whether an entry in a list of expected receivers means this one."""
-    name = member.name.casefold()
-    return label.casefold() in (name, name.partition(".")[0], member.address[0])
+
+def expected_among(members: Iterable[Member], labels: Iterable[str]) -> dict[str, list[Member]]:
+    """Who answers to each entry in a list of expected receivers.
+
+    An entry is a name, an address, or NAME=ADDRESS for either. A name with a domain and one without
+    match if they begin alike.
+    """
+    known: defaultdict[object, list[Member]] = defaultdict(list)
+    for member in members:
+        name = member.name.casefold().removesuffix(".")
+        for key in {name, name.partition(".")[0], _as_address(member.address[0])} - {None}:
+            known[key].append(member)
+        if "." not in name:
+            known["any domain", name].append(member)
+    return {label: [m for key in _keys(label) for m in known.get(key, ())] for label in labels}
+
+
+def _keys(label: str) -> Iterator[object]:
+    yield label.casefold()
+    for each in label.split("="):
+        name = re.sub(r":\d+$", "", each.casefold()).removesuffix(".")
+        address = _as_address(each)
+        yield from [address] if address else [name, ("any domain", name.partition(".")[0])]
+
+
+@lru_cache(maxsize=4 * MAX_MEMBERS)
+def _as_address(text: str) -> IPv4Address | IPv6Address | None:
+    """With or without a port, brackets and a scope."""
+    bare = re.fullmatch(r"\[(.*)\](?::\d+)?|([\d.]+):\d+", text)
+    try:
+        return ip_address((bare[1] or bare[2] if bare else text).partition("%")[0])
+    except ValueError:
+        return None
 
 
 class Group:
@@ -30,7 +64,7 @@ class Group:
 
     @property
     def active(self) -> list[Member]:
-        return [member for member in self.receiving.values() if not member.quiet]
+        return [each for each in self.receiving.values() if not (each.quiet or each.set_aside)]
 
     @property
     def owes_answers(self) -> bool:
@@ -62,7 +96,7 @@ class Group:
         """The poll, with as many of the answers owed as fit it."""
         dropped: list[int] = []
         welcomed, released, reason = [], [], ""
-        for member in list(islice(self._unanswered, MAX_NAMED)):
+        for member in list(islice(self._unanswered, _NAMED_PER_POLL)):
             if member.outcome is Outcome.RECEIVING:
                 welcomed.append(member.id)
             elif member.outcome is not Outcome.DROPPED:

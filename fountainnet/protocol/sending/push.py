@@ -6,7 +6,8 @@ from math import inf
 from random import Random
 
 from fountainnet.protocol.end import End
-from fountainnet.protocol.outbox import Finished, Route
+from fountainnet.protocol.outbox import HINT_AFTER, Finished, Notice, Route
+from fountainnet.protocol.sending.migration import Migration
 from fountainnet.protocol.sending.sender import Phase, Sender
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.sending.source import Source
@@ -32,6 +33,7 @@ class Destination:
     route: Route
     is_group: bool
     presence: Presence = Presence.UNHEARD
+    unreachable: str | None = None  # why datagrams to it do not leave this host
 
 
 class Push(End):
@@ -47,6 +49,8 @@ class Push(End):
         super().__init__(secret, entropy)
         self.destinations = destinations
         self._by_socket = {each.route.socket: each for each in destinations}
+        self._migrations = {each: Migration(each.route, entropy) for each in destinations}
+        self._hint_at = inf if settings.one_way else now + HINT_AFTER
         self._by_receiver: dict[Address, Destination] = {}
         self._session = entropy.getrandbits(64)
         writer = Writer(self._new_envelope(settings.one_way), self._session)
@@ -74,6 +78,19 @@ class Push(End):
         hosts = () if self.sender.terms.one_way else self.destinations
         return [each for each in hosts if each.presence is Presence.UNHEARD and not each.is_group]
 
+    def note_reach(self, to: Destination, trouble: str | None, ever_left: bool, now: float) -> None:
+        """Whether datagrams to it leave this host. Only a carousel can make up for a gap."""
+        endless = self.sender.settings.rounds is None
+        if (
+            trouble
+            and not to.unreachable
+            and (len(self.destinations) > 1 or (endless and ever_left))
+        ):
+            self.outbox.events.append(Notice(f"{to.label}: {trouble}"))
+        to.unreachable = trouble if endless else to.unreachable or trouble
+        if trouble and not self._listening() and not (endless and ever_left):
+            self.sender.close(trouble, now)
+
     def advance(self, now: float) -> None:
         if self.ended:
             return
@@ -98,6 +115,9 @@ class Push(End):
             return
         self.sender.handle(packet, route.peer, now)
         destination = self._by_socket[route.socket]
+        if not destination.is_group:
+            self.sender.follow(self._migrations[destination], packet, route, now)
+            destination.route = self._migrations[destination].route
         if len(self._by_receiver) < 2 * MAX_MEMBERS:
             self._by_receiver[route.peer] = destination
         if destination.presence is not Presence.LISTENING:
@@ -106,7 +126,7 @@ class Push(End):
 
     def _listening(self) -> list[Destination]:
         if self.sender.terms.one_way:
-            return self.destinations
+            return [each for each in self.destinations if not each.unreachable]
         return [each for each in self.destinations if each.presence is Presence.LISTENING]
 
     def _copy_out(self, outgoing: list[Outgoing]) -> None:
@@ -120,27 +140,43 @@ class Push(End):
 
     def _review(self, now: float) -> None:
         self._review_at = now + _REVIEW_PERIOD
-        wanted = {self._by_receiver.get(member.address) for member in self.sender.group.active}
+        members = self.sender.group.receiving.values()
+        wanted = {self._by_receiver.get(member.address) for member in members if not member.quiet}
         for each in self.destinations:
             if each.presence is not Presence.UNHEARD:
                 each.presence = Presence.LISTENING if each in wanted else Presence.RESTING
         self._share_rate()
-        if error := self._socket_failure(now) or self._key_failure(now):
+        if error := self._socket_failure(now) or self._key_failure():
             self.sender.close(error, now)
+        elif now >= self._hint_at:
+            self._hint_at = inf
+            self._hint_at_silence()
+
+    def _hint_at_silence(self) -> None:
+        if unheard := self.unheard():
+            who = ", ".join(each.label for each in unheard[:5])
+            who += f" and {len(unheard) - 5} more" if len(unheard) > 5 else ""
+            hint = f"no answer yet from {who}: is `fnet recv` running there, with UDP let through?"
+        elif not self.sender.group.members:
+            group = self.destinations[0].label
+            hint = (
+                f"nobody has joined yet: is `fnet recv --listen {group}` running on this network?"
+            )
+        else:
+            return
+        self.outbox.events.append(Notice(hint, hint=True))
 
     def _socket_failure(self, now: float) -> str | None:
+        settings = self.sender.settings
+        patience = inf if settings.rounds is None else settings.timeout  # a carousel is a service
         if not all(each.route.socket.error for each in self.destinations):
             self._sendable_at = now
-        elif now - self._sendable_at > self.sender.settings.timeout or not self.wire_bytes:
+        elif now - self._sendable_at > patience or not self.wire_bytes:
             socket, peer = self.destinations[0].route
             return f"cannot send to {peer}: {socket.error and socket.error.strerror}"
         return None
 
-    def _key_failure(self, now: float) -> str | None:
-        hopeless = all(
-            each.presence is Presence.UNHEARD
-            and not each.is_group
-            and self.key_mismatch[each.route.socket].is_hopeless(now)
-            for each in self.destinations
-        )
-        return self.key_trouble(self.destinations[0]) if hopeless else None
+    def _key_failure(self) -> str | None:
+        unheard = self.unheard()
+        why = [self.key_mismatch[each.route.socket].hopeless(each.route.peer) for each in unheard]
+        return why[0] if len(unheard) == len(self.destinations) and all(why) else None

@@ -1,6 +1,6 @@
 """One transfer at its sending end. Unicast is a group of one; one-way, a group that says nothing.
 
-    GATHERING -> SENDING -> CLOSING -> ENDED
+    GATHERING -> SENDING (<-> PROBING) -> CLOSING -> ENDED
 
 This file has the phases and the order of work. Each mechanism that they use has a file beside it.
 """
@@ -10,12 +10,14 @@ from functools import partial
 from math import inf
 from random import Random
 
+from fountainnet._text import printable
 from fountainnet.protocol.congestion.controller import RateController
-from fountainnet.protocol.outbox import Lane, Outbox
+from fountainnet.protocol.outbox import HINT_AFTER, Lane, Notice, Outbox, Route, disk_patience
 from fountainnet.protocol.sending.dropping import review_member
 from fountainnet.protocol.sending.gathering import Gathering
 from fountainnet.protocol.sending.group import Group
 from fountainnet.protocol.sending.member import Member, Outcome
+from fountainnet.protocol.sending.migration import Migration
 from fountainnet.protocol.sending.min_rate import MinRate
 from fountainnet.protocol.sending.mtu import MtuSearch
 from fountainnet.protocol.sending.outgoing import OutgoingBlock
@@ -26,13 +28,14 @@ from fountainnet.protocol.sending.source import Source, make_terms
 from fountainnet.protocol.sending.transmitter import Outgoing, Transmitter
 from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.blocks import is_end
-from fountainnet.protocol.wire.messages import Report
+from fountainnet.protocol.wire.messages import INTERRUPTED, Report, State
 from fountainnet.protocol.wire.packets import Control, Writer
 
 
 class Phase(Enum):
     GATHERING = auto()  # offering, until the receivers have joined and the MTU is known
     SENDING = auto()
+    PROBING = auto()  # a receiver makes no progress: does its path still carry our datagrams?
     CLOSING = auto()  # repeating that nothing more will come
     ENDED = auto()
 
@@ -59,12 +62,13 @@ class Sender:
         self.congestion = RateController[Member](settings.rate, self._mtu.size, settings.timeout)
         self.gathering = Gathering(self.group, settings, now)
         self._schedule = schedule_for(self.terms, self.group, settings)
-        self._min_rate = MinRate(settings.min_rate) if settings.min_rate else None
+        self._min_rate = MinRate(settings.min_rate, self.group) if settings.min_rate else None
         self._out = Transmitter(writer, self.congestion, self._mtu, now)
         self._offers = Offers(self.terms, self._out, settings.timeout, now)
         self._polls = Polls(self.group, self.congestion, self._out, settings.timeout)
         self._closes = Closes(self.terms, self._out)
-        self._disk = Lane(outbox, self.close)
+        self._outbox, self._disk = outbox, Lane(outbox, self.close, disk_patience(settings.timeout))
+        self._hinted: dict[Member, float] = {}
         self._review_at = inf if settings.one_way else now
         self._turn_at = self._fed_at = now
         self._idle_since: float | None = now
@@ -85,7 +89,13 @@ class Sender:
         if self.phase is Phase.CLOSING:
             return self._closes.due
         paced = self._out.ready_at if self._idle_since is None else inf
-        return min(self._fed_at, paced, self._polls.due, self._offers.due, self._review_at)
+        polled = inf if self.phase is Phase.PROBING else self._polls.due
+        return min(self._fed_at, paced, polled, self._offers.due, self._review_at)
+
+    @property
+    def failure(self) -> Exception | None:
+        """What reading the source raised."""
+        return self._disk.failure
 
     def absent(self) -> list[str]:
         return self.gathering.absent()
@@ -95,8 +105,26 @@ class Sender:
 
     def shrink(self, datagram_size: int) -> None:
         """The path has turned out to carry no more than this."""
-        if self._mtu.shrink(datagram_size):
+        if datagram_size < self._mtu.least:
+            self.close(
+                f"the path carries datagrams of only {datagram_size} bytes: give that as"
+                " --datagram-size, and a smaller --block-size if one was set",
+                self._turn_at,
+            )
+        elif self._mtu.shrink(datagram_size):
             self._schedule.resize(self._mtu.symbol_room)
+
+    def follow(self, migration: Migration, packet: Control, route: Route, now: float) -> None:
+        """For a report from a unicast receiver, which may have moved."""
+        report = packet.message
+        if not isinstance(report, Report) or not self._is_open or self.terms.one_way:
+            return
+        before = migration.route
+        if challenge := migration.hear(report, route):
+            self._polls.challenge(challenge, self._interval(), now)
+            self._outbox.datagrams += [(batch, route) for batch, _ in self._out.take()]
+        elif migration.route is not before and self.phase is not Phase.GATHERING:
+            self._measure_afresh(now)
 
     def handle(self, packet: Control, address: Address, now: float) -> None:
         report = packet.message
@@ -110,9 +138,13 @@ class Sender:
                 self._review_at = now
         else:
             sent = self._out.sequence
-            if sample := member.update(report, self._out.log, sent, now):
+            sample = member.update(report, self._out.log, sent, now)
+            if sample and not member.set_aside:
                 self.congestion.observe(member, sample, sent, len(self.group.receiving))
-            self._schedule.hear(member)
+            if self.phase is Phase.PROBING:
+                self._mtu.hear(member)
+            if not member.set_aside:
+                self._schedule.hear(member)
             if self.phase is Phase.GATHERING and self.gathering.count_is_reached:
                 self._review_at = now
         if self.group.owes_answers or self.congestion.leader is not leader:
@@ -128,6 +160,7 @@ class Sender:
             self._send_messages(now)
             self._send_symbols(now, backlogged)
             self._load()
+            self._disk.review(now)
         elif self.phase is Phase.CLOSING and now >= self._closes.due:
             self._send_close(now)
         return self._out.take()
@@ -145,16 +178,16 @@ class Sender:
         worst_loss = max((member.loss for member in self.group.members), default=0.0)
         self._closes.begin(error, worst_loss, now)
 
-    def interrupt(self, now: float) -> list[Outgoing]:
+    def interrupt(self, now: float, error: str = INTERRUPTED) -> list[Outgoing]:
         """End at once, with all the closes together."""
-        self.close("interrupted", now)
+        self.close(error, now)
         while self.phase is Phase.CLOSING:
             self._send_close(now)
         return self._out.take()
 
     @property
     def _is_open(self) -> bool:
-        return self.phase in (Phase.GATHERING, Phase.SENDING)
+        return self.phase in (Phase.GATHERING, Phase.SENDING, Phase.PROBING)
 
     def _interval(self) -> float:
         """How often each receiver should report."""
@@ -178,8 +211,13 @@ class Sender:
         self._load()
 
     def _send_messages(self, now: float) -> None:
+        if self.phase is Phase.PROBING:
+            if now >= self._offers.due:
+                self._polls.send(self._interval(), None, now)
+                self._offers.probe(self._mtu.probe_sizes(), self._interval(), now)
+            return
         if now >= self._offers.due:
-            sizes = self._mtu.probe_sizes() if self.phase is Phase.GATHERING else [0]
+            sizes = self._mtu.probe_sizes()[::-1] if self.phase is Phase.GATHERING else [0]
             self._offers.send(sizes, self._interval(), now)
         if now >= self._polls.due:
             self._polls.send(self._interval(), self._idle_since, now)
@@ -222,15 +260,21 @@ class Sender:
         """The work that takes a look at every receiver, so is done on a timer."""
         interval, timeout = self._interval(), self.settings.timeout
         self._review_at = now + min(max(0.01, interval / 4), 0.25)
+        busy = disk_patience(timeout, self.source.size)
         for member in list(self.group.receiving.values()):
-            if reason := review_member(member, self._schedule, interval, timeout, now):
+            if reason := review_member(member, self._schedule, interval, timeout, busy, now):
                 self.group.end(member, Outcome.DROPPED, reason, now)
+            elif member.quiet:
+                self._hint_at_silence(member, now)
         self.congestion.choose_leader(self.group.active)
         self._schedule.tidy()
         if self.phase is Phase.GATHERING:
             self._consider_starting(now)
-        if self.phase is Phase.SENDING:
+        if self.phase is Phase.PROBING:
+            self._consider_resuming(now)
+        elif self.phase is Phase.SENDING:
             self._drop_the_slow(now)
+            self._consider_probing(interval, now)
             if not self.group.receiving and not self.gathering.awaits_latecomers(now):
                 self.close(None, now)
 
@@ -245,8 +289,52 @@ class Sender:
                 self.phase = Phase.SENDING
                 self._polls.hasten(now)
 
+    def _consider_probing(self, interval: float, now: float) -> None:
+        patience = 1 + 3 * interval + 8 * self._mtu.size / self.rate
+        for member in self.group.active if self._mtu.can_step_down else ():
+            # Each false alarm makes the next wait twice as long.
+            stalled, doubted = now - member.progress_at, member.doubted_at - member.progress_at
+            overdue = stalled > max(patience + 4 * member.path.round_trip, 2 * doubted)
+            reached = member.reached_at > member.progress_at + stalled / 2
+            if overdue and reached and member.report.state == State.RECEIVING:
+                member.doubted_at, self._offers.due, self.phase = now, now, Phase.PROBING
+                longest = min(max(3.0, 12 * interval), self.settings.timeout / 4)
+                self._mtu.suspect(member, self._out.sequence, now + longest)
+                return
+
+    def _consider_resuming(self, now: float) -> None:
+        size = self._mtu.carried_now(now)
+        if size is None:
+            return
+        if size < self._mtu.size:
+            self._outbox.events.append(
+                Notice(f"the path has narrowed to datagrams of {size} bytes")
+            )
+            self.shrink(size)
+            self._measure_afresh(now)
+        self.phase = Phase.SENDING
+
+    def _measure_afresh(self, now: float) -> None:
+        """The path has changed, and what passed for loss was not."""
+        self.congestion.start(self.group.active, self._out.sequence)
+        for member in self.group.receiving.values():
+            member.forget_path()
+            member.progress_at = now
+
     def _drop_the_slow(self, now: float) -> None:
-        if self._min_rate:
-            leader, sent = self.congestion.leader, self._out.log.sent
-            for member in self._min_rate.too_slow(self.group.active, leader, sent, now):
-                self.group.end(member, Outcome.DROPPED, self._min_rate.reason, now)
+        if self._min_rate is None:
+            return
+        floor = self._min_rate.floor
+        finding = self._min_rate.review(self.congestion.leader, self.rate, self._out.log.sent, now)
+        for member in finding.too_slow:
+            self.group.end(member, Outcome.DROPPED, f"too slow: below {floor}", now)
+        if finding.blameless:
+            kept = f"the whole group is below {floor}, so dropping a receiver would not help"
+            self._outbox.events.append(Notice(kept))
+
+    def _hint_at_silence(self, member: Member, now: float) -> None:
+        if now - member.reached_at > HINT_AFTER and self._hinted.get(member) != member.reached_at:
+            self._hinted[member] = member.reached_at
+            who, timeout = f"{printable(member.name)} ({member.address})", self.settings.timeout
+            hint = f"lost touch with {who}: waiting up to {timeout:g} s for it"
+            self._outbox.events.append(Notice(hint, hint=True))

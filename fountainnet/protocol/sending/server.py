@@ -13,6 +13,7 @@ from fountainnet.protocol.end import End
 from fountainnet.protocol.outbox import Finished, Notice, Route
 from fountainnet.protocol.recent import Recent
 from fountainnet.protocol.sending.client import Client, Stage
+from fountainnet.protocol.sending.migration import Migration
 from fountainnet.protocol.sending.sender import Sender
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.sending.source import Library
@@ -63,17 +64,19 @@ class Server(End):
             return
         if now >= self._share_at or not client.wire_bytes:
             self._share_rate(now)
-        client.advance(now)
+        try:
+            client.advance(now)
+        except Exception as bug:
+            client.interrupt(now, self.outbox.confess(bug))
         self._served_last = client
         if client.stage is Stage.ENDED:
-            del self._clients[session]
-            self._over[session], self._served_last = client.refusal, None
-            self.outbox.events.append(Finished(client))
+            self._retire(session)
 
     def interrupt(self, now: float) -> None:
         self._interrupted = True
-        while self._clients:
-            self._clients.popitem()[1].interrupt(now)
+        for session, client in list(self._clients.items()):
+            client.interrupt(now)
+            self._retire(session)
 
     def delivered(self, began: float, now: float) -> None:
         if self._served_last and self._served_last.sender:
@@ -81,7 +84,7 @@ class Server(End):
 
     def too_large(self, route: Route, largest: int) -> None:
         for client in self._clients.values():
-            if client.sender and client.route == route:
+            if client.sender and client.route.same_peer(route):
                 client.sender.shrink(largest)
 
     def _handle(self, packet: Packet, route: Route, now: float) -> None:
@@ -90,8 +93,19 @@ class Server(End):
         if isinstance(packet.message, Request):
             if answer := self._answer(packet.session, packet.message, route, now):
                 self._send(Writer(self.envelope, packet.session).control(answer), route)
-        elif client := self._clients.get(packet.session):
-            client.handle(packet, route, now)
+        elif (client := self._clients.get(packet.session)) and self._settings.allows(route.peer[0]):
+            try:
+                client.handle(packet, route, now)
+            except Exception as bug:
+                client.interrupt(now, self.outbox.confess(bug))
+
+    def _retire(self, session: int) -> None:
+        client = self._clients.pop(session)
+        self._over[session], self._served_last = client.refusal, None
+        if client.request.listing and client.sender and not client.sender.error:
+            self.outbox.events.append(Notice(f"listed for {client.route.peer}", hint=True))
+        else:
+            self.outbox.events.append(Finished(client))
 
     def _answer(self, session: int, request: Request, route: Route, now: float) -> Message | None:
         period = int(now // _TOKEN_PERIOD)
@@ -116,8 +130,9 @@ class Server(End):
             reason = "the server has all the clients that it takes: try again later"
         else:
             writer, random = Writer(self._new_envelope(), session), self._new_random()
+            migration, settings = Migration(route, self._entropy), self._settings.each
             self._clients[session] = Client(
-                request, route, self._library, self._settings.each, writer, random, self.outbox, now
+                request, migration, self._library, settings, writer, random, self.outbox, now
             )
             return
         self._over[session] = reason

@@ -6,7 +6,7 @@ from fountainnet.protocol.congestion.controller import RateController
 from fountainnet.protocol.sending.group import Group
 from fountainnet.protocol.sending.member import Member
 from fountainnet.protocol.sending.transmitter import Transmitter
-from fountainnet.protocol.wire.messages import Close, Poll, clip, microseconds
+from fountainnet.protocol.wire.messages import Close, Feature, Poll, clip, microseconds
 from fountainnet.protocol.wire.terms import Terms
 
 _OFFER_PERIOD, _POLL_PERIOD, _SLOWEST_POLL = 0.1, 0.05, 0.25
@@ -32,6 +32,11 @@ class Offers:
             period /= 10  # a short transfer must not end before an offer has got through
         self.due = now + max(period, spacing / 4 if age < 0.5 else spacing)
 
+    def probe(self, sizes: list[int], interval: float, now: float) -> None:
+        """The transfer is waiting for these, so they may take half of the rate."""
+        self.send(sizes, interval, now)
+        self.due = now + max(_POLL_PERIOD, 2 * sum(sizes) / self._out.rate)
+
 
 class Polls:
     def __init__(
@@ -48,19 +53,25 @@ class Polls:
         self._due = min(self._due, when)
 
     def send(self, interval: float, idle_since: float | None, now: float) -> None:
-        congestion, leader = self._congestion, self._congestion.leader
-        poll = Poll(
-            microseconds(interval),
-            leader.id if leader else 0,
-            microseconds(congestion.leader_interval),
-            microseconds(leader.path.round_trip if leader else 0),
-        )
-        air_time = self._out.say(self._group.answer(poll), now)
+        air_time = self._out.say(self._group.answer(self._poll(interval)), now)
         period = max(_POLL_PERIOD, 2 * interval, _least_spacing(air_time, self._timeout))
         if idle_since is not None:
             # With no symbols flowing, only a poll shows that the last ones were lost.
-            period = max(congestion.leader_interval, (now - idle_since - 1) / 32)
+            period = max(self._congestion.leader_interval, (now - idle_since - 1) / 32)
         self._due = now + (0 if self._group.owes_answers else min(period, _SLOWEST_POLL))
+
+    def challenge(self, challenge: int, interval: float, now: float) -> None:
+        self._out.say(self._poll(interval)._replace(challenge=challenge), now)
+
+    def _poll(self, interval: float) -> Poll:
+        leader = self._congestion.leader
+        return Poll(
+            microseconds(interval),
+            leader.id if leader else 0,
+            microseconds(self._congestion.leader_interval),
+            microseconds(leader.path.round_trip if leader else 0),
+            features=Feature.MIGRATION,
+        )
 
 
 class Closes:

@@ -14,6 +14,7 @@ from fountainnet.protocol.wire.messages import Message
 from fountainnet.protocol.wire.packets import Writer
 
 _MOST_PER_TURN = 264  # datagrams: six full offloaded writes
+_LEAST_BATCH_TIME = 2e-4  # seconds: tiny symbols cost the receiver as much work as a full one
 
 
 class Outgoing(NamedTuple):
@@ -60,8 +61,8 @@ class Transmitter:
     def write(self, block: OutgoingBlock, most: int, random: Random, now: float) -> int:
         """Returns how many symbols went."""
         batch = block.write(most, self._writer, random)
-        # Tiny symbols cost the receiver as much work as a full one.
-        size = max(batch.size, self._mtu.size // batch.datagrams)
+        least = min(self._mtu.size, int(self.rate * _LEAST_BATCH_TIME))
+        size = max(batch.size, least // batch.datagrams)
         self._queue(Outgoing(batch, symbols=True), size, now)
         return batch.datagrams
 

@@ -19,7 +19,7 @@ _HINTS = {keyed: bytes([KEY_HINT_MARK]) + b"fnet" + bytes([keyed]) for keyed in 
 _SMALLEST_SEALED = 48
 _EVIDENCE = 3  # datagrams; fewer may be damage
 _HINT_PERIOD, _WARNING_PERIOD = 0.1, 1.0
-_PATIENCE = 1.5  # seconds after a mismatch in which the real peer may still be heard
+_PATIENCE = 1.5  # seconds for which a mismatch must go on, in which the real peer may yet be heard
 
 
 class KeyMismatchDetector:
@@ -29,12 +29,17 @@ class KeyMismatchDetector:
         self._failures: Recent[Address, int | None] = Recent()  # None for a peer that is understood
         self._hinted_at = self._trouble_at = float("-inf")
         self.trouble: str | None = None  # the latest mismatch
+        self._hints: Recent[Address, tuple[float, float, str]] = Recent()  # first, last, meaning
 
-    def is_hopeless(self, now: float) -> bool:
-        return self.trouble is not None and now - self._trouble_at > _PATIENCE
+    def hopeless(self, peer: Address) -> str | None:
+        """Why, if this very address keeps answering with hints. Strays and noise never count."""
+        first, last, trouble = self._hints.get(peer[:2], (0.0, 0.0, ""))
+        return trouble if last - first >= _PATIENCE else None
 
     def understood(self, peer: Address) -> None:
         self._failures[peer] = None
+        if self._hints:
+            self._hints.pop(peer[:2], None)
 
     def examine(self, batch: Batch, peer: Address, now: float) -> tuple[str | None, Batch | None]:
         """For datagrams that did not open: what is wrong, said once a peer, and a hint to send."""
@@ -42,6 +47,9 @@ class KeyMismatchDetector:
         peer_keyed, answerable = self._classify(batch.part(0, 1))
         if failures is None or peer_keyed is None:
             return None, None
+        if batch.data[0] == KEY_HINT_MARK:
+            first = self._hints.get(peer[:2], (now,))[0]
+            self._hints[peer[:2]] = first, now, f"{peer} {self._diagnosis(peer_keyed)}"
         total = failures + batch.datagrams
         self._failures[peer] = total
         hint = None

@@ -3,6 +3,7 @@
 MAX_K = 4096  # four times the usual block; bounds elimination, which is cubic at worst
 MAX_DATAGRAM = 9000  # a jumbo frame
 MIN_DATAGRAM = 256
+SMALLEST_PATH = 548  # what IPv4's minimum MTU of 576 carries; reports and polls are kept within it
 SAFE_DATAGRAM = 1232  # what IPv6's minimum MTU of 1280 carries; no control message is larger
 ETHERNET_DATAGRAM = 1472
 MAX_SPAN = 8 << 20  # bytes of the stream in one block
@@ -23,7 +24,9 @@ MAX_MEMBERS = 10_000
 MAX_RANGES = 32  # of wanted blocks in one report
 MAX_NEEDS = 48  # part-filled blocks in one report
 MAX_NAMED = 48  # receivers in each list of one poll
-MAX_OPEN_TRANSFERS = 8  # at one receiver
+MAX_OPEN_TRANSFERS = 8  # at one receiver, of those that may fill its --memory
+MAX_SMALL_TRANSFERS = 512  # besides, within as much memory again
+AMPLIFICATION = 3  # bytes to an unproven address, for each byte from it
 MAX_SERVERS = 16  # in one pull
 MAX_SPILLED = 1 << 20  # part-filled blocks on disk
 

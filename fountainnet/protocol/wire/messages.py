@@ -1,10 +1,11 @@
 """Control messages. Each is a msgpack array, checked field by field once and then immutable.
 
-Fields after the known ones are ignored, so that a later release can add some.
+Fields after the known ones are ignored, so that a later release can add some. Those added since
+version 1 have false defaults, and are left out while they hold them.
 """
 
 from collections.abc import Callable
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -35,6 +36,12 @@ class Offer(NamedTuple):
     interval: int = 0  # microseconds over which to spread the first reports
 
 
+class Feature(IntFlag):
+    """What a sender can do beyond version 1."""
+
+    MIGRATION = 1  # it wants reports even when nothing arrives, and follows them to a new address
+
+
 class Poll(NamedTuple):
     """Sender to all: how often to report, and answers to particular receivers."""
 
@@ -46,12 +53,17 @@ class Poll(NamedTuple):
     released: tuple[int, ...] = ()  # their outcome has been heard
     dropped: tuple[int, ...] = ()
     reason: str = ""  # for all in `dropped`
+    features: int = 0
+    challenge: int = 0  # to be echoed, as this poll went only to an address that is on trial
 
 
 class Close(NamedTuple):
     """Sender to all: nothing more will come."""
 
     error: str | None = None
+
+
+INTERRUPTED = "interrupted"  # the error of an end that its user stopped
 
 
 class State(IntEnum):
@@ -83,6 +95,8 @@ class Report(NamedTuple):
     name: str | None = None  # with `station`, until welcomed
     station: int = 0  # the same after a restart
     error: str | None = None
+    overflowed: int = 0  # datagrams that its own host dropped, modulo 2**32
+    echo: int = 0
 
 
 class Request(NamedTuple):
@@ -93,6 +107,7 @@ class Request(NamedTuple):
     datagram_size: int
     span: int
     compare: bool  # the offer must have `content`
+    listing: bool = False  # it will leave once it has the manifest
 
 
 class Retry(NamedTuple):
@@ -161,12 +176,20 @@ _SCHEMAS: dict[int, tuple[type[Message], tuple[_Check, ...]]] = {
     6: (Retry, (_bytes(0, 32), _flag)),
 }
 # fmt: on
+_ADDED: dict[type[Message], tuple[_Check, ...]] = {
+    Poll: (_U32, _U64),
+    Report: (_U32, _U64),
+    Request: (_flag,),
+}
 _KINDS = {message_type: kind for kind, (message_type, _) in _SCHEMAS.items()}
 
 
 def encode(message: Message) -> tuple[int, bytes]:
     """The message's kind and its msgpack."""
-    return _KINDS[type(message)], msgpack.packb(message)
+    kind, count = _KINDS[type(message)], len(message)
+    while count > len(_SCHEMAS[kind][1]) and not message[count - 1]:
+        count -= 1
+    return kind, msgpack.packb(message[:count])
 
 
 def decode(kind: int, packed: memoryview) -> Message:
@@ -178,6 +201,7 @@ def decode(kind: int, packed: memoryview) -> Message:
         raise Malformed from error
     if type(fields) is not tuple or len(fields) < len(checks):
         raise Malformed
+    checks += _ADDED.get(message_type, ())
     if not all(check(field) for check, field in zip(checks, fields, strict=False)):
         raise Malformed
     return message_type(*fields[: len(checks)])

@@ -40,6 +40,11 @@ class Symbols(NamedTuple):
     chunk: Chunk
 
     @property
+    def size(self) -> int:
+        """Of the datagrams together."""
+        return len(self.chunk.indices) * self.stride
+
+    @property
     def footprint(self) -> int:
         """Roughly the bytes that keeping it takes."""
         return len(self.chunk.payloads) + 1024
