@@ -3,6 +3,9 @@ from collections import Counter
 import pytest
 
 from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.sending.group import expected_among
+from fountainnet.protocol.sending.member import Member
+from fountainnet.protocol.wire.messages import Report
 from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
@@ -150,3 +153,58 @@ def test_a_sender_that_dies_only_slows_the_pull(victim, moment):
     world.at(moment, setattr, servers[victim], "alive", False)
     assert world.run().data == client.copy
     assert client.done_at < 3.5
+
+
+FLOOR = {"min_rate": 2e5, "rate": 6e5, "span": 60_000, "memory": 600_000}
+
+
+@pytest.mark.parametrize("limit", [{"forward": lossy(0, rate=8e5)}, {"disk_rate": 1e5}])
+@pytest.mark.parametrize("count", [1, 2])
+def test_nobody_is_dropped_if_that_would_not_help_the_rest(limit, count):
+    world = World(1_400_000, tick=0.02)
+    sender = world.add_sender(receivers=count, **FLOOR)
+    for _ in range(count):
+        world.add_receiver(settings=ReceiverSettings(memory=240_000), **limit)
+    world.run()
+    assert set(sender.outcomes.values()) == {"verified"}
+    assert len(sender.notices) == (count > 1)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_several_slow_receivers_are_dropped_together(piped):
+    world = World(2_500_000, tick=0.01)
+    sender = world.add_sender(receivers=4, piped=piped, **FLOOR)
+    for rate in (None, None, 6e5, 8e5):
+        world.add_receiver(lossy(0, rate=rate))
+    world.run()
+    assert [outcome for _, outcome in sorted(sender.outcomes.items())] == [
+        *["verified"] * 2,
+        *["dropped"] * 2,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "matches"),
+    [
+        ("pc2", "pc2.school.example", True),
+        ("pc2.school.example", "PC2", True),
+        ("pc2.school.example", "pc2.school.example.", True),
+        ("pc2", "pc2:9000", True),
+        ("pc2", "other=fd00:0::2", True),
+        ("pc2", "[fd00::2]:9000", True),
+        ("pc2", "pc2=10.9.9.9", True),
+        ("pc2.school.example", "pc2.college.example", False),
+        ("pc2", "pc20", False),
+        ("10", "10.0.0.1", False),
+    ],
+)
+def test_who_answers_to_an_entry_in_the_list(name, label, matches):
+    member = Member(Report(1, 0, name=name), ("fd00::2", 9000), 0)
+    assert bool(expected_among([member], [label])[label]) == matches
+
+
+def test_a_gathering_can_be_cut_short():
+    world, sender, (present,) = group([0], receivers=3, wait=100)
+    world.at(1, sender.sender.gathering.stop_waiting, 1)
+    world.run()
+    assert 1 < present.done_at < sender.ended_at < 3
