@@ -3,13 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
 
-.PHONY: demo test promises lint soak fuzz bench docker-demo dist clean
+.PHONY: demo test promises lint field soak fuzz bench docker-demo dist clean
 
 demo: $(VENV)/.installed  ## FILE=path sends a file of your own
 	$(BIN)/fnet demo $(if $(FILE),"$(FILE)")
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet --ignore tests/promises
+	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet --ignore tests/promises --ignore tests/field
 
 promises: $(VENV)/.installed-test  ## against past releases; needs the git history
 	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet tests/promises
@@ -19,6 +19,9 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+field: $(VENV)/.installed-test  ## needs root, for real mounts and private networks
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --quiet tests/field
 
 soak: $(VENV)/.installed  ## SEEDS=... is how many, from FIRST=...
 	$(BIN)/python -m testbed.soak $(or $(SEEDS),1000) --first $(or $(FIRST),0)

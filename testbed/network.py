@@ -54,7 +54,8 @@ class Network:
             self._add_namespace(None)
             self.ip(None, "link add br0 type bridge mcast_snooping 0", "link set br0 up")
             for host in range(self.hosts):
-                self._add_host(host)
+                self._add_namespace(host)
+                self.plug(host)
         except BaseException:
             self.__exit__()
             raise
@@ -134,8 +135,10 @@ class Network:
         _run("ip", "netns", "add", self.namespace(host))
         self._made.append(self.namespace(host))
 
-    def _add_host(self, host):
-        self._add_namespace(host)
+    def unplug(self, host):
+        self.ip(host, "link delete eth0")
+
+    def plug(self, host):
         self.ip(
             None,
             f"link add port{host} type veth peer name eth0 netns {self.namespace(host)}",

@@ -74,8 +74,9 @@ def _bind_to(sock: socket.socket, interface: Interface) -> None:
 
 
 def _ipv4_request(group: str, interface: Interface) -> bytes:
-    request = socket.inet_aton(group) + socket.inet_aton(interface.ipv4)
-    return request + struct.pack("i", interface.number) if LINUX else request
+    if LINUX:  # by its number alone, so that its address may change
+        return socket.inet_aton(group) + bytes(4) + struct.pack("i", interface.number)
+    return socket.inet_aton(group) + socket.inet_aton(interface.ipv4)
 
 
 def _ipv6_request(group: str, interface: Interface) -> bytes:

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import os
+import pickle
 import socket
 import time
 from contextlib import aclosing, asynccontextmanager
@@ -333,6 +334,55 @@ async def test_a_server_sends_little_to_an_unproven_or_silent_client(make_file):
             (packet,) = Reader(PlainEnvelope()).read(Batch.single(retry))
             _, answers = await ask(sock, packet.message.token)
             assert 0 < len(answers) < 60
+
+
+@pytest.mark.parametrize("wrong", [io.StringIO("text"), 5, None, asyncio.StreamReader])
+async def test_a_stream_of_the_wrong_type_is_refused_at_once(wrong):
+    with pytest.raises(UsageError, match="cannot read from"):
+        await send(wrong() if callable(wrong) else wrong, "127.0.0.1:9")
+    with pytest.raises(UsageError, match="cannot write to"):
+        await receive("127.0.0.1:0", wrong)
+
+
+@pytest.mark.parametrize(("mode", "cause"), [("r", "for text"), ("ab", "not open for that")])
+async def test_a_file_opened_in_the_wrong_mode_is_refused_at_once(make_file, mode, cause):
+    with make_file(1).open(mode) as file, pytest.raises(UsageError, match=cause):
+        await send(file, "127.0.0.1:9")
+    with pytest.raises(UsageError, match=r"closed|for text"):
+        await pull("127.0.0.1:9", file)
+
+
+async def test_an_error_in_a_reader_reaches_the_caller_and_errors_can_be_pickled(out):
+    class Failing(io.RawIOBase):
+        def read(self, size):
+            raise KeyError("the reader's own")
+
+    async with receiving(out) as (task, address):
+        errors = await asyncio.gather(send(Failing(), address), task, return_exceptions=True)
+    assert [type(error) for error in errors] == [SendError, ReceiveError]
+    assert isinstance(errors[0].__cause__, KeyError)
+    for error in errors:
+        copy = pickle.loads(pickle.dumps(error))
+        assert (type(copy), str(copy), copy.result) == (type(error), str(error), error.result)
+        assert "the reader's own" in str(copy)
+
+
+@pytest.mark.parametrize("one_way", [False, True])
+async def test_stray_datagrams_do_not_pass_for_a_receiver_with_another_key(make_file, one_way):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as absent:
+        absent.bind(("127.0.0.1", 0))
+        absent.setblocking(False)
+        options = SendOptions(key=KEY, repeat=one_way, rate=1e5)
+        to = "{}:{}".format(*absent.getsockname())
+        sending = asyncio.create_task(send(make_file(1000), to, options))
+        _, back = await asyncio.get_running_loop().sock_recvfrom(absent, 2000)
+        for _ in range(10):
+            await replay([b"\xf2" + bytes(47), b"\xf4fnet\1"], "{}:{}".format(*back))
+            absent.sendto(b"\xf2" + bytes(47), back)
+            await asyncio.sleep(0.2)
+        assert not sending.done()
+        sending.cancel()
+        await asyncio.gather(sending, return_exceptions=True)
 
 
 @pytest.mark.parametrize(
