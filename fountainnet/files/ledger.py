@@ -11,8 +11,9 @@ from blake3 import blake3
 
 from fountainnet._errors import TransferError
 from fountainnet._text import printable
+from fountainnet.files.beneath import LIST, Beneath
+from fountainnet.files.durability import sync, sync_one
 from fountainnet.files.faults import explained
-from fountainnet.files.tree import sync
 
 _FORMAT = b"fnet-received-1"
 _CLOCK_SLACK = 60_000_000  # microseconds
@@ -48,14 +49,11 @@ class Ledger:
             drafts = {self._path(name).with_suffix(f".{os.getpid()}"): name for name in names}
             for draft, name in drafts.items():
                 draft.write_bytes(b"%s %d\n" % (_FORMAT, max(started, self._read(name) or 0)))
-            folder = os.open(self._folder, os.O_RDONLY)
-            try:
+            with Beneath(os.open(self._folder, LIST)) as folder:
                 sync(folder, [os.fsencode(draft.name) for draft in drafts])
                 for draft, name in drafts.items():
                     draft.replace(self._path(name))
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+                sync_one(folder.root)
 
     def _path(self, name: bytes) -> Path:
         return self._folder / blake3(self._out + b"/" + name).hexdigest(16)
