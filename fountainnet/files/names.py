@@ -6,7 +6,7 @@ from fountainnet._errors import TransferError
 from fountainnet._text import printable
 
 MAX_NAME = 255
-MAX_PATH = 4000  # leaves room within PATH_MAX for the staging folder
+MAX_PATH = 4300  # a little over PATH_MAX, so that whatever other programs can name passes
 STAGING_NAME = re.compile(rb"\.fnet-([0-9a-f]{16})-[0-9a-f]{12}")
 
 

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fountainnet._errors import TransferError
-from fountainnet._text import printable
-from fountainnet.files.faults import explained
+from fountainnet.files.beneath import LIST, NAME_ONLY, Beneath
+from fountainnet.files.durability import sync
+from fountainnet.files.faults import disk_error, explained, shown
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
-from fountainnet.files.scan import OPEN_FOLDER
-from fountainnet.files.tree import set_metadata, sync
+from fountainnet.files.mounts import mount_of
+from fountainnet.files.scan import stamp
+from fountainnet.files.tree import is_alike, set_metadata
 
 _COMPARE_CHUNK = 1 << 20
 
@@ -26,60 +28,93 @@ class Place(NamedTuple):
     def merged(self) -> bool:
         return self.alike and self.entry.kind == FOLDER
 
+    def is_moved(self, overwrite: bool) -> bool:
+        return not self.alike or (overwrite and self.entry.kind != FOLDER)
+
 
 def exists_error(suspects: list[bytes]) -> TransferError:
-    which = printable(suspects[0]) + (" or another path" if len(suspects) > 1 else "")
+    which = shown(suspects[0]) + (" or another path" if len(suspects) > 1 else "")
     return TransferError(f"{which} exists and differs: --overwrite would replace it")
 
 
-def find_places(out: int, manifest: Manifest, overwrite: bool) -> list[Place]:
-    """Raises if something is in the way. No symlink that is already there is followed."""
+def find_places(out: Beneath, manifest: Manifest, overwrite: bool) -> list[Place]:
+    """Raises if something is in the way."""
+    out.rewind()
     places = list(_look(out, manifest))
     for entry, found, alike in places:
         if found and stat.S_ISDIR(found.st_mode) and not alike:
-            raise TransferError(f"{printable(entry.path)} is a folder here, and is never replaced")
+            raise TransferError(f"{shown(entry.path)} is a folder here, and is never replaced")
         if found and not alike and not overwrite:
             raise exists_error([entry.path])
     return places
 
 
-def _look(out: int, manifest: Manifest) -> Iterator[Place]:
+def _look(out: Beneath, manifest: Manifest) -> Iterator[Place]:
     folders = {b""}
     for entry in manifest.entries:
         if entry.path.rpartition(b"/")[0] not in folders:
             continue
         try:
-            found = os.lstat(entry.path, dir_fd=out)
-        except FileNotFoundError:
-            yield Place(entry, None, False)
-            continue
-        if entry.kind == FILE:
-            alike = stat.S_ISREG(found.st_mode) and found.st_size == entry.size
-        elif entry.kind == SYMLINK:
-            alike = (
-                stat.S_ISLNK(found.st_mode) and os.readlink(entry.path, dir_fd=out) == entry.target
-            )
-        elif alike := stat.S_ISDIR(found.st_mode):
+            found = out.find(entry.path)
+            place = Place(entry, found, found is not None and is_alike(out, entry, found))
+        except OSError as error:
+            raise disk_error("create", entry.path, error) from None
+        if place.merged:
             folders.add(entry.path)
-        yield Place(entry, found, alike)
+        yield place
 
 
-def move_in(tree: int, out: int, manifest: Manifest, overwrite: bool) -> None:
+def check_movable(out: Beneath, places: list[Place], overwrite: bool) -> None:
+    """Raises if a rename from the staging folder would be refused."""
+    mount, device = mount_of(out.root), os.fstat(out.root).st_dev
+    parents = {b"": os.fstat(out.root)}
+    for entry, found, _ in (place for place in places if place.is_moved(overwrite)):
+        path = entry.path.rpartition(b"/")[0]
+        with explained("replace" if found else "create", entry.path):
+            if path not in parents:
+                folder = out.locate(entry.path)[0]
+                parents[path] = os.fstat(folder)
+                if (mount_of(folder), parents[path].st_dev) != (mount, device):
+                    raise _mount_error(path, "receive into it with --out")
+                writable = os.access(".", os.W_OK | os.X_OK, dir_fd=folder, effective_ids=True)
+                if not writable and not (overwrite and _can_be_opened_up(parents[path])):
+                    raise TransferError(f"cannot write to {shown(path)}: Permission denied")
+            if found and mount is not None:
+                with out.opened(entry.path, NAME_ONLY) as descriptor:
+                    if mount_of(descriptor) != mount:
+                        raise _mount_error(entry.path, "write to it with --out -")
+            parent = parents[path]
+            sticky = parent.st_mode & stat.S_ISVTX
+            if found and sticky and os.geteuid() not in (0, found.st_uid, parent.st_uid):
+                raise TransferError(f"cannot replace {shown(entry.path)}: it is another user's")
+
+
+def _mount_error(path: bytes, remedy: str) -> TransferError:
+    return TransferError(
+        f"{shown(path)} is at or under a mount point, which files cannot be moved across:"
+        f" unmount it, or {remedy}"
+    )
+
+
+def _can_be_opened_up(folder: os.stat_result) -> bool:
+    return folder.st_uid == os.geteuid() and bool(~folder.st_mode & 0o700)
+
+
+def move_in(tree: Beneath, out: Beneath, manifest: Manifest, overwrite: bool) -> None:
     """Nothing is moved unless everything can be. Each rename is atomic."""
     places = find_places(out, manifest, overwrite)
+    check_movable(out, places, overwrite)
     if not overwrite:
         for entry, _, alike in places:
             if alike and entry.kind == FILE and not _same_bytes(entry.path, tree, out):
                 raise exists_error([entry.path])
-    for entry, found, alike in places:
+    for place in places:
+        entry, found, _ = place
         with explained("replace" if found else "create", entry.path):
-            if found and entry.kind == FOLDER and overwrite:
-                if not alike:
-                    os.unlink(entry.path, dir_fd=out)
-                elif found.st_uid == os.geteuid() and ~found.st_mode & 0o700:
-                    os.chmod(entry.path, stat.S_IMODE(found.st_mode) | 0o700, dir_fd=out)
-            if not alike or (overwrite and entry.kind != FOLDER):
-                os.rename(entry.path, entry.path, src_dir_fd=tree, dst_dir_fd=out)
+            if place.is_moved(overwrite):
+                _move(place, tree, out)
+            elif found and overwrite and _can_be_opened_up(found):
+                out.chmod(entry.path, stat.S_IMODE(found.st_mode) | 0o700)
     merged = {place.entry.path for place in places if place.merged}
     changed = [
         entry
@@ -87,27 +122,46 @@ def move_in(tree: int, out: int, manifest: Manifest, overwrite: bool) -> None:
         if entry.kind == FOLDER and (overwrite if entry.path in merged else ~entry.mode & 0o700)
     ]
     for entry in changed:
-        folder = os.open(entry.path, OPEN_FOLDER, dir_fd=out)
-        try:
+        with explained("write", entry.path), out.opened(entry.path, LIST) as folder:
             set_metadata(entry, folder)
-        finally:
-            os.close(folder)
     kept = {place.entry.path for place in places if place.alike and not overwrite}
     sync_entries(out, manifest, merged | kept | {entry.path for entry in changed})
 
 
-def sync_entries(out: int, manifest: Manifest, paths: set[bytes] | None = None) -> None:
+def _move(place: Place, tree: Beneath, out: Beneath) -> None:
+    entry, found, _ = place
+    (source, name), (folder, _) = tree.locate(entry.path), out.locate(entry.path)
+    # It may be another program's, or our own under a name that this folder takes for the same.
+    if (now := out.find(entry.path)) and not (found and _is_unchanged(found, now)):
+        raise TransferError(
+            f"{shown(entry.path)} appeared or changed while files were being moved into place,"
+            " and was not replaced"
+        )
+    if now and entry.kind == FOLDER:
+        os.unlink(name, dir_fd=folder)
+    os.rename(name, name, src_dir_fd=source, dst_dir_fd=folder)
+
+
+def _is_unchanged(before: os.stat_result, now: os.stat_result) -> bool:
+    if before.st_nlink > 1:  # its change time moves when one of its other names is replaced
+        return (before.st_size, before.st_mtime_ns) == (now.st_size, now.st_mtime_ns)
+    return stamp(before) == stamp(now)
+
+
+def sync_entries(out: Beneath, manifest: Manifest, paths: set[bytes] | None = None) -> None:
     """What was found in place needs this too: whoever put it there may not have synced it."""
     entries = (entry for entry in manifest.entries if entry.kind != SYMLINK)
     sync(out, [entry.path for entry in entries if paths is None or entry.path in paths])
 
 
-def _same_bytes(path: bytes, one: int, other: int) -> bool:
-    def opener(folder: int) -> int:
-        return os.open(path, os.O_RDONLY | os.O_NOFOLLOW, dir_fd=folder)
-
-    with explained("compare", path), open(opener(one), "rb") as a, open(opener(other), "rb") as b:
+def _same_bytes(path: bytes, one: Beneath, other: Beneath) -> bool:
+    with (
+        explained("compare", path),
+        open(one.open(path), "rb") as a,
+        open(other.open(path), "rb") as b,
+    ):
         while (chunk := a.read(_COMPARE_CHUNK)) == b.read(_COMPARE_CHUNK):
             if not chunk:
                 return True
+            one.pulse()
         return False

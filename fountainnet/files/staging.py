@@ -4,27 +4,30 @@ The journal is a header, then the hash of each stored data block at a fixed plac
 synced: on resuming, every block that it lists is read back and checked.
 """
 
+import errno
 import fcntl
 import os
-import shutil
 import stat
-from collections.abc import Iterator
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from struct import Struct
 
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
 from fountainnet._text import printable
+from fountainnet.files.beneath import LIST, Beneath
+from fountainnet.files.faults import if_supported
 from fountainnet.files.names import STAGING_NAME
-from fountainnet.files.scan import OPEN_FOLDER
 from fountainnet.protocol.wire.blocks import HASH_SIZE
 
 JOURNAL_VERSION = 1
 _MAGIC = b"fnet-resume\n"
 _HEADER = Struct(f">{len(_MAGIC)}sI32s")  # magic, version, identity
 _CHUNK = 4096 * HASH_SIZE
-_TREE, _JOURNAL = b"tree", b"journal"
+_TREE, _JOURNAL, _SCRATCH = b"tree", b"journal", b"scratch"
+_PAUSES = 0.01, 0.05, 0.25  # seconds
 
 
 def staging_names(out: int | str) -> list[bytes]:
@@ -32,33 +35,40 @@ def staging_names(out: int | str) -> list[bytes]:
     return sorted(filter(STAGING_NAME.fullmatch, names))
 
 
-def remove_tree(name: bytes, parent: int) -> None:
-    with suppress(FileNotFoundError):
-        if not stat.S_ISDIR(os.lstat(name, dir_fd=parent).st_mode):
-            os.unlink(name, dir_fd=parent)
-            return
-        os.chmod(name, 0o700, dir_fd=parent)
-        # Folders that were given their final modes may not let their contents go.
-        for _, folders, _, descriptor in os.fwalk(name, dir_fd=parent):
-            for folder in folders:
-                if stat.S_ISDIR(os.lstat(folder, dir_fd=descriptor).st_mode):
-                    os.chmod(folder, 0o700, dir_fd=descriptor)
-        shutil.rmtree(os.fsdecode(name), dir_fd=parent)
-
-
 class Staging:
     """Takes over an earlier staging folder for the same top-level names, or makes one."""
 
-    def __init__(self, out: int, top_names: list[bytes], identity: bytes) -> None:
-        self._out = out
+    def __init__(self, out: Beneath, top_names: list[bytes], identity: bytes) -> None:
+        self._out, self._header = out, _HEADER.pack(_MAGIC, JOURNAL_VERSION, identity)
+        self._folder = self.tree = Beneath(-1)
+        self._journal, self.resumed = -1, False
         key = blake3(b"/".join(top_names)).hexdigest(8).encode()
-        self.name, self._folder = self._adopt(key) or self._create(key)
-        self._journal = self.tree = -1
         try:
-            self._open(_HEADER.pack(_MAGIC, JOURNAL_VERSION, identity))
+            if any(self._adopt(name) for name in staging_names(out.root) if key in name):
+                self._resume()
+            else:
+                self._create(key)
         except BaseException:
             self.close()
             raise
+
+    def restart(self) -> None:
+        """Throw away what an earlier attempt left."""
+        self.resumed = False
+        self.tree.close()
+        os.ftruncate(self._journal, 0)
+        self._folder.remove(_TREE)
+        self.tree = self._new_folder(_TREE)
+        os.pwrite(self._journal, self._header, 0)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Beneath]:
+        """An empty folder, in which to try what the disk does."""
+        self._folder.remove(_SCRATCH)
+        with self._new_folder(_SCRATCH) as scratch:
+            yield scratch
+        with suppress(OSError):  # it goes with the rest
+            self._folder.remove(_SCRATCH)
 
     def record(self, position: int, block_hash: bytes) -> None:
         os.pwrite(self._journal, block_hash, _HEADER.size + position * HASH_SIZE)
@@ -77,69 +87,118 @@ class Staging:
         return digest.digest()
 
     def remove(self) -> None:
-        remove_tree(self.name, self._out)
+        """NFS and FUSE only rename a file that is open, and may hear of a close a little late."""
+        self.tree.close()
+        if self._folder.root >= 0:
+            with suppress(OSError):  # the bulk goes under the lock, so that nobody adopts it
+                self._folder.remove(_TREE)
+        self.close()
+        for pause in _PAUSES:
+            try:
+                return self._out.remove(self.name)
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.EBUSY):
+                    raise
+            time.sleep(pause)
+        return self._out.remove(self.name)
 
     def close(self) -> None:
-        for descriptor in (self.tree, self._journal, self._folder):
-            if descriptor >= 0:
-                os.close(descriptor)
+        journal, self._journal = self._journal, -1
+        if journal >= 0:
+            with suppress(OSError):  # nothing rests on the journal
+                os.close(journal)
+        self.tree.close()
+        self._folder.close()
 
     def _chunks(self, count: int) -> Iterator[tuple[int, bytes]]:
         for at in range(0, count * HASH_SIZE, _CHUNK):
+            self._out.pulse()
             size = min(_CHUNK, count * HASH_SIZE - at)
             yield at // HASH_SIZE, os.pread(self._journal, size, _HEADER.size + at)
 
-    def _adopt(self, key: bytes) -> tuple[bytes, int] | None:
-        for name in staging_names(self._out):
-            if key in name and (folder := self._lock(name)) is not None:
-                return name, folder
-        return None
-
-    def _create(self, key: bytes) -> tuple[bytes, int]:
-        name = b".fnet-%s-%s" % (key, os.urandom(6).hex().encode())
-        os.mkdir(name, 0o700, dir_fd=self._out)
-        folder = os.open(name, OPEN_FOLDER, dir_fd=self._out)
-        fcntl.flock(folder, fcntl.LOCK_EX)
-        return name, folder
-
-    def _lock(self, name: bytes) -> int | None:
-        """Only a folder of our own, that nobody else can write to and no transfer is using."""
-        try:
-            folder = os.open(name, OPEN_FOLDER, dir_fd=self._out)
-        except OSError:
-            return None
+    def _adopt(self, name: bytes) -> bool:
         with suppress(OSError):
-            status = os.fstat(folder)
-            if status.st_uid == os.geteuid() and not status.st_mode & 0o022:
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return folder
-        os.close(folder)
-        return None
+            self._enter(name)
+            if self._is_ours(os.fstat(self._folder.root)):
+                self._lock(_take_over)
+                return True
+        self.close()
+        return False
 
-    def _open(self, header: bytes) -> None:
-        flags = os.O_RDWR | os.O_NOFOLLOW
+    def _create(self, key: bytes, tries: int = 3) -> None:
+        self.name = _new_name(key)
+        self._out.make_folder(self.name)
+        try:
+            self._enter(self.name)
+            self._lock(_take)
+            self.restart()
+        except BlockingIOError:  # another transfer adopted it in that instant
+            self.close()
+            if tries == 1:
+                raise
+            self._create(key, tries - 1)
+        except OSError:
+            with suppress(OSError):
+                self.remove()
+            raise
+
+    def _enter(self, name: bytes) -> None:
+        self.name, self._folder = name, Beneath(self._out.open(name, LIST), self._out.pulse)
+
+    def _new_folder(self, name: bytes) -> Beneath:
+        self._folder.make_folder(name)
+        return Beneath(self._folder.open(name, LIST), self._out.pulse)
+
+    def _is_ours(self, found: os.stat_result) -> bool:
+        """Private to us; or, on a disk that makes up owners and modes, just like a new one."""
+        if found.st_uid == os.geteuid() and not found.st_mode & 0o022:
+            return True
+        name = _new_name(b"0" * 16)
+        self._out.make_folder(name)
+        try:
+            new = self._out.status(name)
+        finally:
+            os.rmdir(name, dir_fd=self._out.root)
+        return (found.st_uid, found.st_mode) == (new.st_uid, new.st_mode)
+
+    def _lock(self, take: Callable[[int], None]) -> None:
+        """Raises if it is in use. Only a file's lock is seen by other hosts that share the disk."""
+        take(self._folder.root)
+        if (found := self._folder.find(_JOURNAL)) and not stat.S_ISREG(found.st_mode):
+            self._folder.remove(_JOURNAL)
+        self._journal = self._folder.open(_JOURNAL, os.O_RDWR | os.O_CREAT)
+        take(self._journal)
+
+    def _resume(self) -> None:
         found = b""
         with suppress(OSError):
-            self._journal = os.open(_JOURNAL, flags, dir_fd=self._folder)
             found = os.pread(self._journal, _HEADER.size, 0)
-            self.tree = os.open(_TREE, OPEN_FOLDER, dir_fd=self._folder)
+            self.tree = Beneath(self._folder.open(_TREE, LIST), self._out.pulse)
         if len(found) == _HEADER.size and found.startswith(_MAGIC):
             version = _HEADER.unpack(found)[1]
             if JOURNAL_VERSION < version < 1000:  # anything larger is damage
                 raise TransferError(
                     f"{printable(self.name)} is from a newer fnet: upgrade, or delete that folder"
                 )
-        self.resumed = found == header and self.tree >= 0
-        if self.resumed:
-            return
-        for descriptor in {self._journal, self.tree} - {-1}:
-            os.close(descriptor)
-        self._journal = self.tree = -1
-        remove_tree(_JOURNAL, self._folder)
-        remove_tree(_TREE, self._folder)
-        os.mkdir(_TREE, 0o700, dir_fd=self._folder)
-        self.tree = os.open(_TREE, OPEN_FOLDER, dir_fd=self._folder)
-        self._journal = os.open(
-            _JOURNAL, flags | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=self._folder
-        )
-        os.write(self._journal, header)
+        self.resumed = found == self._header and self.tree.root >= 0
+        if not self.resumed:
+            self.restart()
+
+
+def _take(descriptor: int) -> None:
+    if_supported(fcntl.flock, descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _take_over(descriptor: int) -> None:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (
+            errno.EAGAIN,
+            errno.EACCES,
+        ):  # the second is how SMB says that it is held
+            raise
+
+
+def _new_name(key: bytes) -> bytes:
+    return b".fnet-%s-%s" % (key, os.urandom(6).hex().encode())

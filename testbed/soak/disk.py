@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from fountainnet.files import tree
+from fountainnet.files import durability
 
 _CALLS = (
     *("open", "preadv", "pwrite", "write", "ftruncate", "chmod", "utime"),
@@ -90,9 +90,10 @@ class Disk:
     def in_use(self):
         """The product's clock and randomness are replaced too, so that a seed replays exactly."""
         now = self._clock.now
+        sync_all = partial(self._call, "fsync", lambda _: self._sync_all())
         patches = [(os, call, partial(self._call, call, getattr(os, call))) for call in _CALLS] + [
             (os, "fsync", partial(self._call, "fsync", self._sync)),
-            (tree, "_sync_file_system", partial(self._call, "fsync", lambda _: self._sync_all())),
+            (durability, "_sync_file_system", sync_all),
             (os, "urandom", self._random.randbytes),
             (time, "monotonic", lambda: now),
             (time, "time_ns", lambda: EPOCH * 10**9 + round(now * 1e9)),

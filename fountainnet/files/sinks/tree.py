@@ -3,18 +3,27 @@
 import fcntl
 import logging
 import os
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import NamedTuple
 
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
-from fountainnet._units import format_size
-from fountainnet.files.faults import DigestMismatch, Stopped, explained
+from fountainnet.files import skeleton
+from fountainnet.files.beneath import LIST, Beneath
+from fountainnet.files.faults import DigestMismatch, Stopped, explained, if_supported, shown
 from fountainnet.files.ledger import Ledger
 from fountainnet.files.manifest import FILE, Manifest
-from fountainnet.files.placement import Place, exists_error, find_places, move_in, sync_entries
+from fountainnet.files.placement import (
+    Place,
+    check_movable,
+    exists_error,
+    find_places,
+    move_in,
+    sync_entries,
+)
+from fountainnet.files.room import check_room
 from fountainnet.files.staging import Staging
 from fountainnet.files.tree import TreeWriter, block_hash
 from fountainnet.protocol.ranges import Ranges
@@ -22,7 +31,6 @@ from fountainnet.protocol.wire.blocks import Block, Ending
 from fountainnet.protocol.wire.terms import Terms
 
 log = logging.getLogger("fountainnet")
-T = TypeVar("T")
 _UNKNOWN_SIZE = 1 << 62
 
 
@@ -50,13 +58,14 @@ class TreeSink:
         self._stored = self._stored_bytes = 0
         self._resources = ExitStack()
         self._staging: Staging | None = None
+        self._may_stop = False  # not while something would be left half done
 
     def survey(self) -> Ranges:
         with explained("write to", self._folder.path):
-            self._out = os.open(self._folder.path, os.O_RDONLY | os.O_DIRECTORY)
-            self._resources.callback(os.close, self._out)
+            out = Beneath(os.open(self._folder.path, LIST), self._pulse)
+            self._out = self._resources.enter_context(out)
             if self._piped:
-                endless = self._manifest.entries[0]._replace(size=_UNKNOWN_SIZE)
+                endless = self._manifest.entries[0]._replace(size=_UNKNOWN_SIZE, mode=0o666)
                 self._manifest = Manifest([endless], 0)
             places = find_places(self._out, self._manifest, self._folder.overwrite)
             self._check_freshness(places)
@@ -64,10 +73,11 @@ class TreeSink:
             identity = blake3(offer.manifest_hash + offer.span.to_bytes(8)).digest()
             self._staging = Staging(self._out, self._manifest.top, identity)
             self._resources.callback(self._staging.close)
+            self._may_stop = True
             if not all(map(self._looks_delivered, places)):
-                return self._survey_staging(self._staging)
+                return self._survey_staging(self._staging, places)
             digest = blake3()
-            for number in self._unless_stopped(self._data):
+            for number in self._data:
                 digest.update(block_hash(self._out, self._manifest, self._layout, number))
             self._present = digest.digest()
             return Ranges.of(self._data)
@@ -90,7 +100,8 @@ class TreeSink:
                 self._present = None
                 if not self._folder.overwrite:
                     raise exists_error(self._manifest.top)
-                self._survey_staging(self._staging)
+                places = find_places(self._out, self._manifest, overwrite=True)
+                self._survey_staging(self._staging, places)
                 self._found = Ranges.of(self._data)
             elif (
                 self._staging.digest(self._stored if self._piped else len(self._data))
@@ -105,30 +116,43 @@ class TreeSink:
 
     def commit(self) -> None:
         assert self._staging
+        self._may_stop = False
         with explained("write to", self._folder.path):
             if not self._present:
+                skeleton.check(self._staging.tree, self._manifest)
                 self._writer.finish()
             # Other transfers into this folder must not change it between the look and the move.
-            fcntl.flock(self._out, fcntl.LOCK_EX)
+            if_supported(fcntl.flock, self._out.root, fcntl.LOCK_EX)
             self._check_freshness([])
             self._record()
             if self._present:
                 sync_entries(self._out, self._manifest)
             else:
                 move_in(self._staging.tree, self._out, self._manifest, self._folder.overwrite)
-            fcntl.flock(self._out, fcntl.LOCK_UN)
-            self._staging.remove()
-        self._staging = None
+            if_supported(fcntl.flock, self._out.root, fcntl.LOCK_UN)
+        self._discard_staging()
 
     def close(self) -> bool:
+        self._may_stop = False
         with self._resources:
-            if self._staging is None:
-                return False
-            if not self._piped and (self._stored or self._staging.resumed):
+            if self._staging and not self._piped and (self._stored or self._staging.resumed):
                 return True
-            with suppress(OSError):
-                self._staging.remove()
+            self._discard_staging()
             return False
+
+    def _pulse(self) -> None:
+        if self._stopped() and self._may_stop:
+            raise Stopped
+
+    def _discard_staging(self) -> None:
+        staging, self._staging = self._staging, None
+        if staging is None:
+            return
+        try:
+            staging.remove()
+        except OSError as error:
+            path = os.path.join(os.fsencode(self._folder.path), staging.name)
+            log.warning("cannot remove %s, which can be deleted: %s", shown(path), error.strerror)
 
     def _looks_delivered(self, place: Place) -> bool:
         """Worth hashing in the hope that nothing need be sent."""
@@ -137,35 +161,36 @@ class TreeSink:
             return (found.st_mtime_ns, found.st_mode & 0o777) == (entry.mtime, entry.mode)
         return alike
 
-    def _survey_staging(self, staging: Staging) -> Ranges:
-        if staging.resumed and not self._piped:
-            for position, recorded in self._unless_stopped(staging.recorded(len(self._data))):
+    def _survey_staging(self, staging: Staging, places: list[Place]) -> Ranges:
+        check_movable(self._out, places, self._folder.overwrite)
+        held = self._take_over(staging) if staging.resumed else 0
+        if not staging.resumed:
+            skeleton.build(staging, self._manifest)
+        if not self._piped:
+            check_room(staging, self._manifest, held, self._folder.path)
+        self._writer = TreeWriter(staging.tree, self._manifest, staging.resumed)
+        for number in self._found:
+            self._writer.keep(*self._layout.extent(number))
+        return Ranges(self._found.bounds)
+
+    def _take_over(self, staging: Staging) -> int:
+        """Finds an earlier attempt's good blocks, or starts afresh. Returns the space it holds."""
+        if not self._piped and (held := skeleton.mend(staging.tree, self._manifest)) is not None:
+            for position, recorded in staging.recorded(len(self._data)):
                 number = self._data[position]
                 if block_hash(staging.tree, self._manifest, self._layout, number) == recorded:
                     self._found.add(number, number + 1)
-        self._check_space()
-        self._writer = TreeWriter(staging.tree, self._manifest, staging.resumed)
-        return Ranges(self._found.bounds)
-
-    def _unless_stopped(self, items: Iterable[T]) -> Iterable[T]:
-        for item in items:
-            if self._stopped():
-                raise Stopped
-            yield item
-
-    def _check_space(self) -> None:
-        disk = os.statvfs(self._out)
-        free = (disk.f_bfree if os.geteuid() == 0 else disk.f_bavail) * disk.f_frsize
-        needed = self._manifest.allocated - len(self._found) * self._layout.span
-        if disk.f_blocks and needed > free:
-            raise TransferError(
-                f"not enough space in {self._folder.path}:"
-                f" {format_size(needed)} is needed, and {format_size(free)} is free"
-            )
+            if self._found:
+                return max(held, len(self._found) * self._layout.span)
+        staging.restart()
+        return 0
 
     def _fix_size(self) -> None:
         if self._piped:
-            entry = self._manifest.entries[0]._replace(size=self._stored_bytes)
+            assert self._staging
+            entry = self._manifest.entries[0]
+            mode = self._staging.tree.status(entry.path).st_mode & 0o777  # less the umask, by now
+            entry = entry._replace(size=self._stored_bytes, mode=mode)
             self._manifest = self._writer.manifest = Manifest([entry], 0)
 
     def _check_freshness(self, places: list[Place]) -> None:
