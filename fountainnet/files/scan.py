@@ -6,27 +6,28 @@ import stat
 from array import array
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from fountainnet._errors import TransferError, UsageError
 from fountainnet._text import printable
-from fountainnet.files.faults import Stopped, explained
+from fountainnet.files.beneath import Beneath
+from fountainnet.files.faults import disk_error, explained, shown, stop_if
 from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
 from fountainnet.files.names import join_name, split_path
 from fountainnet.protocol.wire.limits import MAX_ENTRIES
 
 log = logging.getLogger("fountainnet")
 PathLike = str | bytes | os.PathLike[str]
-OPEN_FOLDER = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
+_PAGE = 4096  # some files in /proc give nothing to a smaller read
 
 
 class Root(NamedTuple):
     """Something that is sent under a top-level name."""
 
     name: bytes
-    path: bytes
+    path: bytes  # absolute, and through no symlink
     status: os.stat_result
-    target: bytes = b""
 
 
 class Scan(NamedTuple):
@@ -39,12 +40,18 @@ class Scan(NamedTuple):
         return self.roots[top] + slash + rest
 
 
-def stamp(status: os.stat_result) -> int:
-    """Changes when the file does, or when another takes its place."""
+def stamp(status: os.stat_result, size: int | None = None) -> int:
+    """Changes when the file does. FAT, FUSE and SMB may renumber a file that has not."""
     if stat.S_ISBLK(status.st_mode):
         return status.st_rdev
-    return hash(
-        (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    size = status.st_size if size is None else size
+    return hash((stat.S_IFMT(status.st_mode), size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def false_size_error(path: bytes) -> TransferError:
+    return TransferError(
+        f"{shown(path)} does not hold as many bytes as its size says, as in /proc:"
+        " pipe it, with `cat FILE | fnet send - --name NAME`"
     )
 
 
@@ -83,32 +90,15 @@ def select_roots(offered: list[Root], asked: Sequence[bytes]) -> list[Root]:
 
 
 def _descend(root: Root, names: list[bytes]) -> Root | None:
-    for name in names:
-        try:
-            folder = _open_folder(root.path, root.status)
-        except (OSError, TransferError):
-            return None
-        try:
-            root = Root(name, root.path + b"/" + name, *_inspect(name, folder))
-        except OSError:
-            return None
-        finally:
-            os.close(folder)
-    return root if not names or _kind(root.status) is not None else None
-
-
-def _open_folder(path: bytes, expected: os.stat_result) -> int:
-    """Comparing inodes shows up a folder on the way that has been swapped for a symlink."""
-    folder = os.open(path, OPEN_FOLDER)
-    if os.path.samestat(os.fstat(folder), expected):
-        return folder
-    os.close(folder)
-    raise TransferError(f"{printable(path)} changed while being read")
-
-
-def _inspect(name: bytes, folder: int) -> tuple[os.stat_result, bytes]:
-    status = os.lstat(name, dir_fd=folder)
-    return status, os.readlink(name, dir_fd=folder) if stat.S_ISLNK(status.st_mode) else b""
+    if not names:
+        return root
+    path = b"/".join([root.path, *names])
+    try:
+        with Beneath.everything() as disk:
+            status = disk.status(path)
+    except OSError:
+        return None
+    return None if _kind(status) is None else Root(names[-1], path, status)
 
 
 def _kind(status: os.stat_result) -> int | None:
@@ -119,13 +109,21 @@ _KINDS = {stat.S_IFREG: FILE, stat.S_IFDIR: FOLDER, stat.S_IFLNK: SYMLINK}
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, disk: Beneath) -> None:
+        self._disk = disk
         self.entries: list[Entry] = []
         self.stamps = array("q")
         self.allocated = 0
-        self.folders: deque[tuple[bytes, bytes, os.stat_result]] = deque()
+        self.folders: deque[tuple[bytes, bytes]] = deque()
 
-    def add(self, path: bytes, place: bytes, status: os.stat_result, target: bytes) -> None:
+    def add(self, path: bytes, place: bytes) -> None:
+        try:
+            status = self._disk.status(place)
+            target = self._disk.target(place) if stat.S_ISLNK(status.st_mode) else b""
+            if stat.S_ISREG(status.st_mode):
+                status = self._try_file(place)
+        except OSError as error:
+            raise disk_error("read", place, error) from None
         kind = _kind(status)
         if kind is None:
             log.warning("skipping %s: not a file, folder or symlink", printable(place))
@@ -136,11 +134,11 @@ class _Walk:
         )
         self.allocated += min(size, 512 * status.st_blocks)
         if kind == FOLDER:
-            self.folders.append((path, place, status))
+            self.folders.append((path, place))
 
     def add_device(self, root: Root) -> None:
-        with explained("read", root.path), open(root.path, "rb", buffering=0) as device:
-            size = device.seek(0, os.SEEK_END)
+        with explained("read", root.path), self._disk.opened(root.path) as device:
+            size = os.lseek(device, 0, os.SEEK_END)
         # How much of it is zeros is unknown, so nothing is claimed for the free-space check.
         self.append(Entry(FILE, root.name, 0o600, root.status.st_mtime_ns, size), root.status)
 
@@ -151,26 +149,37 @@ class _Walk:
         self.stamps.append(stamp(status))
 
     def list_next_folder(self) -> None:
-        path, place, status = self.folders.popleft()
+        path, place = self.folders.popleft()
         with explained("read", place):
-            folder = _open_folder(place, status)
-            try:
-                for name in sorted(map(os.fsencode, os.listdir(folder))):
-                    self.add(join_name(path, name), place + b"/" + name, *_inspect(name, folder))
-            finally:
-                os.close(folder)
+            names = sorted(self._disk.names(place))
+        for name in names:
+            self.add(join_name(path, name), place + b"/" + name)
+
+    def _try_file(self, place: bytes) -> os.stat_result:
+        """Opens it, so that an unreadable file is named before any data is sent."""
+        descriptor = self._disk.open(place)
+        try:
+            status = os.fstat(descriptor)
+            size = status.st_size
+            # Made-up files take up no space. Reading the end of any other would cost a seek.
+            if stat.S_ISREG(status.st_mode) and not (size and status.st_blocks):
+                last = os.pread(descriptor, _PAGE, max(size - 1, 0))
+                if len(last) != min(size, 1) and stamp(os.fstat(descriptor), size) == stamp(status):
+                    raise false_size_error(place)
+            return status
+        finally:
+            os.close(descriptor)
 
 
 def scan(roots: list[Root], stopped: Callable[[], bool] = bool) -> Scan:
-    walk = _Walk()
-    for root in sorted(roots, key=lambda root: root.name):
-        if stat.S_ISBLK(root.status.st_mode):
-            walk.add_device(root)
-        else:
-            walk.add(*root)
-    while walk.folders:
-        if stopped():
-            raise Stopped
-        walk.list_next_folder()
+    with explained("read", "/"), Beneath.everything(partial(stop_if, stopped)) as disk:
+        walk = _Walk(disk)
+        for root in sorted(roots, key=lambda root: root.name):
+            if stat.S_ISBLK(root.status.st_mode):
+                walk.add_device(root)
+            else:
+                walk.add(root.name, root.path)
+        while walk.folders:
+            walk.list_next_folder()
     manifest = Manifest(walk.entries, walk.allocated)
     return Scan(manifest, {root.name: root.path for root in roots}, walk.stamps)

@@ -32,8 +32,10 @@ class _Served(TreeSource):
     def __init__(self, scan: Scan, span: int, library: PathLibrary) -> None:
         super().__init__(scan, span)
         self._library = library
-        # The same for as long as no file changes.
-        self._identity = blake3(b"%s %d %s" % (self.manifest_hash, span, scan.stamps)).digest()
+        # The same for as long as no file changes. Files in two places can have the same stamp.
+        places = b"\0".join(place for _, place in sorted(scan.roots.items()))
+        facts = b"%s %d %s %s" % (self.manifest_hash, span, scan.stamps, places)
+        self._identity = blake3(facts).digest()
 
     def content(self) -> bytes | None:
         """Reads every file, the first time that they are asked for and after any change."""

@@ -6,10 +6,10 @@ import time
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
-from fountainnet._text import printable
-from fountainnet.files.faults import disk_error
+from fountainnet.files.beneath import Beneath
+from fountainnet.files.faults import disk_error, explained, shown
 from fountainnet.files.manifest import FILE
-from fountainnet.files.scan import Scan, stamp
+from fountainnet.files.scan import Scan, false_size_error, stamp
 from fountainnet.files.sources.base import TURN, BaseSource
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.wire.blocks import HASH_SIZE, Draft, Ending, hash_of
@@ -50,8 +50,10 @@ class TreeSource(BaseSource):
     def _read_block(self, number: int) -> bytearray:
         offset, length = self.layout.extent(number)
         draft = Draft(length)
-        for entry, at, start, stop in self._scan.manifest.pieces(offset, length):
-            self._read_file(entry, at, draft.payload[start:stop])
+        # Nothing stays open between blocks, as close() may be called during one.
+        with explained("read", self.title), Beneath.everything() as disk:
+            for entry, at, start, stop in self._scan.manifest.pieces(offset, length):
+                self._read_file(disk, entry, at, draft.payload[start:stop])
         packed = draft.pack(number)
         place = (number - self.layout.first_data) * HASH_SIZE
         if number not in self._unhashed and not self._hashes.startswith(hash_of(packed), place):
@@ -60,42 +62,49 @@ class TreeSource(BaseSource):
         self._unhashed.remove(number, number + 1)
         return packed
 
-    def _read_file(self, entry: int, offset: int, view: memoryview) -> None:
-        path = self._scan.locate(self._scan.manifest.entries[entry])
+    def _read_file(self, disk: Beneath, number: int, offset: int, view: memoryview) -> None:
+        entry = self._scan.manifest.entries[number]
+        path = self._scan.locate(entry)
         try:
-            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            descriptor = disk.open(path)
             try:
-                whole = read_into(descriptor, view, offset)
+                as_listed = read_into(descriptor, view, offset)
+                if as_listed and offset + len(view) == entry.size:
+                    as_listed = not os.pread(descriptor, 1, entry.size)
                 status = os.fstat(descriptor)
             finally:
                 os.close(descriptor)
         except OSError as error:
             raise self._unreadable(path, error) from None
-        if not whole or stamp(status) != self._scan.stamps[entry]:
-            raise self._changed(entry)
+        # FUSE corrects the size after a short read, so only the times tell a change from a lie.
+        if not as_listed and stamp(status, entry.size) == self._scan.stamps[number]:
+            raise false_size_error(path)
+        if not as_listed or stamp(status) != self._scan.stamps[number]:
+            raise self._changed(number)
 
     def _recheck(self) -> bool:
         """Whether every file is still as it was listed; False if there is more to look at."""
         entries, give_way = self._scan.manifest.entries, time.monotonic() + TURN
-        for number in range(self._rechecked, len(entries)):
-            if entries[number].kind == FILE:
-                path = self._scan.locate(entries[number])
-                try:
-                    if stamp(os.lstat(path)) != self._scan.stamps[number]:
-                        raise self._changed(number)
-                except OSError as error:
-                    raise self._unreadable(path, error) from None
-            if number % 1024 == 1023 and time.monotonic() > give_way:
-                self._rechecked = number + 1
-                return False
+        with explained("read", self.title), Beneath.everything() as disk:
+            for number in range(self._rechecked, len(entries)):
+                if entries[number].kind == FILE:
+                    path = self._scan.locate(entries[number])
+                    try:
+                        if stamp(disk.status(path)) != self._scan.stamps[number]:
+                            raise self._changed(number)
+                    except OSError as error:
+                        raise self._unreadable(path, error) from None
+                if number % 64 == 63 and time.monotonic() > give_way:
+                    self._rechecked = number + 1
+                    return False
         self._rechecked = 0
         return True
 
     def _changed(self, entry: int) -> TransferError:
-        name = printable(self._scan.manifest.entries[entry].path)
+        name = shown(self._scan.manifest.entries[entry].path)
         return TransferError(f"{name} changed while it was being sent")
 
     def _unreadable(self, path: bytes, error: OSError) -> TransferError:
         if isinstance(error, FileNotFoundError):
-            return TransferError(f"{printable(path)} vanished while it was being sent")
+            return TransferError(f"{shown(path)} vanished while it was being sent")
         return disk_error("read", path, error)
