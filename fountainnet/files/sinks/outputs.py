@@ -1,10 +1,16 @@
 """The places that transfers can go to, each of which makes the sink for a transfer."""
 
+import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
 
 from fountainnet._errors import TransferError
+from fountainnet.files.beneath import LIST, Beneath
+from fountainnet.files.durability import sync_one
+from fountainnet.files.faults import explained, shown
 from fountainnet.files.manifest import FILE, Manifest
 from fountainnet.files.names import BadName, join_name
 from fountainnet.files.sinks.pipe import PipeSink
@@ -12,6 +18,22 @@ from fountainnet.files.sinks.tree import Folder, TreeSink
 from fountainnet.files.spill import SpillFile
 from fountainnet.files.staging import staging_names
 from fountainnet.protocol.wire.terms import Terms
+
+log = logging.getLogger("fountainnet")
+
+
+def make_folder(path: str) -> None:
+    """Makes an output folder if it is missing, so that it outlives a power cut as its files do."""
+    with explained("write to", path):
+        folder = Path(path).absolute()
+        missing = [each for each in (folder, *folder.parents) if not each.exists()]
+        os.makedirs(path, exist_ok=True)
+        for made in missing:
+            # A drop box may be written to and not read.
+            with suppress(PermissionError), Beneath(os.open(made.parent, LIST)) as parent:
+                sync_one(parent.root)
+    if not os.access(path, os.W_OK | os.X_OK, effective_ids=True):
+        log.warning("%s is not writable: transfers will be refused until it is", shown(path))
 
 
 class FolderOutput:
@@ -45,7 +67,7 @@ class StreamOutput:
         return False
 
     def sink_for(self, listing: bytes, terms: Terms, stopped: Callable[[], bool]) -> PipeSink:
-        return PipeSink(self._stream, _read_manifest(listing, terms))
+        return PipeSink(self._stream, _read_manifest(listing, terms), stopped)
 
     def spill_store(self) -> SpillFile:
         return SpillFile(None)

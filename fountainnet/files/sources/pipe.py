@@ -7,6 +7,7 @@ from typing import BinaryIO, Protocol
 from blake3 import blake3
 
 from fountainnet._errors import TransferError
+from fountainnet.files.faults import stream_error
 from fountainnet.files.manifest import FILE, Entry, Manifest
 from fountainnet.files.names import join_name
 from fountainnet.files.sources.base import TURN, BaseSource
@@ -71,7 +72,8 @@ class StreamChunks:
                 return None
             if isinstance(self._outcome, Exception):
                 raise self._outcome
-            data, self._pending = self._pending, bytearray()
+            data, self._pending = self._pending, self._pending[self._span :]
+            del data[self._span :]  # a stream may give more than it is asked for
             self._change.notify_all()
         return data
 
@@ -81,25 +83,33 @@ class StreamChunks:
             self._change.notify_all()
 
     def _fill(self) -> None:
+        outcome: Exception | bool = True
+        try:
+            self._read_to_end()
+        except BaseException as error:  # nobody else would hear of it
+            outcome = stream_error("read the stream", error)
+        with self._change:
+            self._outcome = self._outcome or outcome
+            self._change.notify_all()
+
+    def _read_to_end(self) -> None:
         read = getattr(self._stream, "read1", self._stream.read)
         while not self._outcome:
-            try:
-                data = read(self._span - len(self._pending))
-            except (OSError, ValueError) as error:
-                data = TransferError(f"cannot read the stream: {error}")
+            data = read(self._span - len(self._pending))
             if data is None:  # another program left the pipe non-blocking
                 time.sleep(0.002)
                 continue
+            if not isinstance(data, bytes | bytearray | memoryview):
+                raise TypeError(f"read() gave {type(data).__name__}, not bytes")
+            if not data:
+                return
             with self._change:
-                if isinstance(data, Exception) or not data:
-                    self._outcome = self._outcome or data or True
-                else:
-                    self._pending_since = self._pending_since if self._pending else time.monotonic()
-                    self._pending += data
+                self._pending_since = self._pending_since if self._pending else time.monotonic()
+                self._pending += data
                 if self._is_cuttable():
                     self._change.notify_all()
                 self._change.wait_for(lambda: self._outcome or len(self._pending) < self._span)
 
     def _is_cuttable(self) -> bool:
         stale = bool(self._pending) and time.monotonic() - self._pending_since >= _FLUSH_AFTER
-        return bool(self._outcome) or stale or len(self._pending) == self._span
+        return bool(self._outcome) or stale or len(self._pending) >= self._span
