@@ -10,72 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fountainnet import TransferError
-from fountainnet.codes.catalog import load_code
 from fountainnet.files.ledger import Ledger
-from fountainnet.files.manifest import Manifest
-from fountainnet.files.scan import find_roots, scan
-from fountainnet.files.sinks.tree import Folder, TreeSink
-from fountainnet.files.sources.tree import TreeSource
 from fountainnet.files.spill import SpillFile
-from fountainnet.protocol.sending.settings import SenderSettings
-from fountainnet.protocol.sending.source import make_terms
-from fountainnet.protocol.wire.blocks import pack, unpack
-from fountainnet.protocol.wire.terms import Terms
+from fountainnet.protocol.wire.blocks import pack
 from testbed.trees import snapshot
-
-SPAN = 16384
-
-
-def copy(path, out, stop_after=None, overwrite=False, ledger=None, offer=None, meanwhile=None):
-    """Returns how many data blocks had to be sent."""
-    listed = scan(find_roots([path]))
-    source = TreeSource(listed, SPAN)
-    terms = Terms.of(
-        make_terms(source, SenderSettings(load_code()), 1000).offer._replace(**offer or {})
-    )
-    layout, sent = terms.layout, 0
-    out.mkdir(exist_ok=True)
-    sink = TreeSink(
-        Folder(str(out), overwrite, ledger), Manifest.unpack(listed.manifest.pack()), terms
-    )
-    try:
-        wanted = sorted(set(range(layout.first_data, layout.end)) - set(sink.survey()))
-        while True:
-            random.Random(0).shuffle(wanted)
-            for number in wanted:
-                if sent == stop_after:
-                    return sent
-                sink.store(unpack(source.read(number), number, layout))
-                sent += 1
-            while not (end := source.read(layout.end)):
-                pass
-            if not (wanted := list(sink.verify(unpack(end, layout.end, layout).ending()))):
-                break
-        if meanwhile:
-            meanwhile()
-        sink.commit()
-        return sent
-    finally:
-        sink.close()
-
-
-def staged(out):
-    (folder,) = out.glob(".fnet-*")
-    return folder
-
-
-@pytest.fixture
-def tree(tmp_path):
-    root, generator = tmp_path / "tree", random.Random(0)
-    (root / "empty folder").mkdir(parents=True)
-    (root / "sub").mkdir()
-    (root / "big").write_bytes(generator.randbytes(5 * SPAN) + bytes(3 * SPAN) + b"x" + bytes(SPAN))
-    for n in range(20):
-        (root / "sub" / str(n)).write_bytes(generator.randbytes(300 * n))
-    (root / "sub/3").chmod(0o400)
-    (root / "link").symlink_to("/nowhere")
-    (root / "sub").chmod(0o550)
-    return root
+from tests.files.copying import SPAN, copy, staged
 
 
 def test_a_tree_arrives_with_modes_and_times_and_no_litter(tree, out):
