@@ -7,6 +7,9 @@ import sys
 def main() -> int:
     # Loading modules makes no garbage, and collecting meanwhile is a tenth of a command's start-up.
     gc.disable()
+    from fountainnet.cli.streams import protect
+
+    protect()
     from fountainnet.cli.main import dispatch
 
     return dispatch()

@@ -12,8 +12,10 @@ import typer
 from fountainnet._errors import FountainError, UsageError
 from fountainnet._text import printable
 from fountainnet._version import VERSION
+from fountainnet.cli.streams import lost_output
 
-COMMANDS = ("send", "recv", "serve", "proxy", "keygen", "demo", "design")
+_NETWORK_COMMANDS = ("send", "recv", "serve", "proxy")
+COMMANDS = (*_NETWORK_COMMANDS, "keygen", "demo", "design")
 
 
 def _show_version(asked: bool) -> None:
@@ -73,4 +75,9 @@ def dispatch() -> int:
         return _fail(" ".join(error.format_message().split()), 2)
     except FountainError as error:
         return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
-    return _fail("interrupted", 130) if status == 130 else status
+    if status == 130:
+        return _fail("interrupted", 130)
+    if loss := lost_output():
+        # A transfer's status is about its copy. Other commands have only their output to give.
+        return _fail(loss, status if arguments[0] in _NETWORK_COMMANDS else 1)
+    return status

@@ -7,7 +7,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -45,8 +45,7 @@ class _StderrHandler(logging.Handler):
         elif record.levelno >= logging.WARNING:
             message = f"fnet: {'warning: ' if record.levelno == logging.WARNING else ''}{message}"
         # sys.stderr is looked up each time, since rich replaces it while bars are showing.
-        with suppress(OSError):
-            print(message, file=sys.stderr, flush=True)
+        print(message, file=sys.stderr, flush=True)
 
 
 def start_logging(quiet: bool = False, log_format: LogFormat = LogFormat.TEXT) -> None:
@@ -63,11 +62,15 @@ def print_json(fields: dict[str, Any], stream: TextIO | None = None) -> None:
 
 
 @contextmanager
-def json_on_failure(wanted: bool, stream: TextIO | None = None) -> Iterator[None]:
+def json_on_failure(
+    wanted: bool,
+    stream: TextIO | None = None,
+    failures: tuple[type[BaseException], ...] = (FountainError, KeyboardInterrupt),
+) -> Iterator[None]:
     """With --json the last line is an object, whatever happens."""
     try:
         yield
-    except (FountainError, KeyboardInterrupt) as error:
+    except failures as error:
         if wanted:
             result = getattr(error, "result", None)
             print_json(

@@ -6,9 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
+from fountainnet._errors import FountainError
 from fountainnet.cli import shared
 from fountainnet.cli.groups import with_groups
-from fountainnet.cli.output import log, print_json
+from fountainnet.cli.output import json_on_failure, log, print_json
 from fountainnet.cli.parsers import DELAY, RATE, SECONDS, SHARE
 from fountainnet.cli.runtime import run
 from fountainnet.net.addresses import resolve
@@ -56,10 +57,10 @@ def command(
 ) -> None:
     """Relay UDP as a bad link would. Faults apply in each direction."""
     reporting.start_logging()
-    faults = Faults(loss, burst, delay, jitter, reorder, duplicate, corrupt, rate, queue)
     chosen_seed = random.getrandbits(32) if seed is None else seed
 
     async def relay() -> None:
+        faults = Faults(loss, burst, delay, jitter, reorder, duplicate, corrupt, rate, queue)
         inward, outward = await resolve(listen, listening=True), await resolve(to)
         proxy = Proxy(inward, outward, faults, chosen_seed, interface, ttl)
         try:
@@ -76,4 +77,6 @@ def command(
             if reporting.json:
                 print_json(proxy.counts())
 
-    run(relay(), service=True)
+    # Ctrl-C is how a proxy is stopped, so its counts stay the last line.
+    with json_on_failure(reporting.json, failures=(FountainError,)):
+        run(relay(), service=True)

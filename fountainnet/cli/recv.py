@@ -122,6 +122,8 @@ def command(
         metrics = reporting.start_metrics()
         output: Target = out
         if out == "-":
+            if sys.__stdout__ is None:
+                raise UsageError("standard output is closed, so --out - has nowhere to write")
             output = FileIO(sys.stdout.fileno(), "w", closefd=False)
 
         def invite(bound: str) -> None:

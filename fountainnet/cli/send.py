@@ -131,6 +131,8 @@ def _opened(paths: list[str]) -> Iterator[Sendable]:
     """Standard input and named pipes are streams. A buffered one could block the exit."""
     if "-" in paths and len(paths) > 1:
         raise UsageError("standard input cannot be sent together with other paths")
+    if paths == ["-"] and sys.__stdin__ is None:
+        raise UsageError("standard input is closed, so there is nothing to send")
     piped = False
     with suppress(OSError):
         piped = len(paths) == 1 and stat.S_ISFIFO(os.stat(paths[0]).st_mode)
