@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 from fountainnet._errors import FountainError
 from fountainnet._text import printable
 from fountainnet._units import format_rate, format_size
-from fountainnet.transfer.results import Progress, ReceiverStatus
+from fountainnet.cli.roster import clock, describe_in_line, describe_wait, natural
+from fountainnet.transfer.results import Progress
 
 if TYPE_CHECKING:
     from fountainnet.cli.bars import Bars
@@ -93,6 +94,8 @@ class _RateMeter:
 
     def describe(self, progress: Progress) -> str:
         samples, self.seen_at = self._samples, time.monotonic()
+        if progress.gathering:
+            return describe_wait(progress)
         if samples and progress.bytes < samples[-1][1]:
             samples.clear()  # a new round, or a receiver that joined late
         if progress.loss is None and not progress.bytes and not samples:
@@ -111,14 +114,8 @@ class _RateMeter:
         if progress.total is not None:
             parts[0] += f" of {format_size(progress.total)}"
             if rate > 0:
-                minutes, seconds = divmod(round((progress.total - progress.bytes) / rate), 60)
-                parts.append(f"{minutes}:{seconds:02} left")
+                parts.append(f"{clock((progress.total - progress.bytes) / rate)} left")
         return ", ".join(parts)
-
-
-def _describe_receiver(receiver: ReceiverStatus) -> str:
-    receiving = receiver.outcome == "receiving"
-    return f"{receiver.name} {format_size(receiver.bytes) if receiving else receiver.outcome}"
 
 
 class Display:
@@ -136,7 +133,7 @@ class Display:
     def __exit__(self, *_: object) -> None:
         self.clear()
 
-    def __call__(self, progress: Progress) -> None:
+    def __call__(self, progress: Progress, hint: str = "") -> None:
         if self._quiet:
             return
         meter = self._meters.setdefault(progress.transfer, _RateMeter())
@@ -149,10 +146,15 @@ class Display:
                 from fountainnet.cli.bars import Bars
 
                 self._bars = Bars()
-            self._bars.show(progress, text)
+            self._bars.show(progress, text, hint)
         elif not self._terminal and progress.seconds - meter.printed_at >= _LINE_PERIOD:
             meter.printed_at = progress.seconds
-            self._print(progress, text)
+            self._print(progress, text, hint)
+
+    def undo_echo(self, lines: int) -> None:
+        """Typed lines move the cursor down, and the bars would leave their top behind."""
+        if self._bars:
+            self._bars.move_up(lines)
 
     def clear(self) -> None:
         """Take the bars away. Those of transfers that go on come back by themselves."""
@@ -160,10 +162,16 @@ class Display:
             self._bars.close()
             self._bars = None
 
-    def _print(self, progress: Progress, text: str) -> None:
-        details = {"name": progress.name, "bytes": progress.bytes, "total": progress.total}
-        if len(progress.receivers) > 1:
-            slowest = sorted(progress.receivers, key=lambda each: each.bytes)
-            text += "; " + ", ".join(map(_describe_receiver, slowest[:8]))
-            text += f" and {len(slowest) - 8} more" if len(slowest) > 8 else ""
+    def _print(self, progress: Progress, text: str, hint: str) -> None:
+        details = {
+            "name": progress.name,
+            "bytes": progress.bytes,
+            "total": progress.total,
+            "gathering": progress.gathering,
+            "awaited": progress.awaited,
+            "joined": sorted((each.name for each in progress.receivers), key=natural),
+            "missing": sorted(progress.missing, key=natural),
+            "starts_in": progress.starts_in,
+        }
+        text = "; ".join(filter(None, [text, *describe_in_line(progress), hint]))
         log.info("%s: %s", progress.name, text, extra={"event": "progress", "details": details})

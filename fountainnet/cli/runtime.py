@@ -13,6 +13,14 @@ T = TypeVar("T")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
+class Interrupted(KeyboardInterrupt):
+    """A signal ended the work. `result` says how far it got, if the work could tell."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
 def keep_freed_memory() -> None:
     """glibc would hand each block's buffer back to the kernel, only to fault it in again."""
     with suppress(ImportError, OSError, AttributeError):
@@ -51,7 +59,7 @@ def run(work: Coroutine[Any, Any, T], service: bool = False) -> T | None:
     try:
         with asyncio.Runner(loop_factory=new_event_loop) as runner:
             return runner.run(supervised())
-    except asyncio.CancelledError:
+    except asyncio.CancelledError as cancelled:
         if service and caught[:1] == [signal.SIGTERM]:
             return None
-        raise KeyboardInterrupt from None
+        raise Interrupted(getattr(cancelled, "result", None)) from None

@@ -1,10 +1,12 @@
 """fnet send"""
 
+import asyncio
 import os
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from io import FileIO
 from typing import Annotated
@@ -13,15 +15,17 @@ from typer import Argument, Option
 
 from fountainnet._errors import UsageError
 from fountainnet.cli import shared
+from fountainnet.cli.enter_key import EnterKey
 from fountainnet.cli.groups import with_groups
 from fountainnet.cli.hostlist import expand
-from fountainnet.cli.output import as_fields, log, print_json, summarise
+from fountainnet.cli.output import Display, as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
-from fountainnet.cli.runtime import run
+from fountainnet.cli.roster import in_order
+from fountainnet.cli.runtime import Interrupted, run
 from fountainnet.cli.shared import TuningOption
 from fountainnet.files.faults import explained
 from fountainnet.transfer.options import SendOptions, is_one_way
-from fountainnet.transfer.results import SendError, SendResult
+from fountainnet.transfer.results import Progress, SendError, SendResult
 from fountainnet.transfer.sending import Sendable, send
 
 GroupOption = partial(Option, rich_help_panel="Groups")
@@ -108,10 +112,18 @@ def command(
         if is_one_way(options):
             log.info("sending one-way: delivery is unconfirmed")
         try:
+            hosts = expand(to)
             with _opened(paths) as source:
-                result = run(send(source, expand(to), options, progress=display), service=repeat)
+                work = _send_attended(source, hosts, options, display, keyboard=paths != ["-"])
+                result = run(work, service=repeat)
         except SendError as error:
             result = error.result
+        except Interrupted as interruption:
+            if interruption.result:
+                interruption.result = replace(interruption.result, error="interrupted")
+                display.clear()
+                _print_receivers(interruption.result)
+            raise
     if result is None:
         return 0
     _print_receivers(result)
@@ -124,6 +136,25 @@ def command(
     details = {"event": "sent", "details": as_fields(result)}
     log.info("sent %s: %s", summarise(result.bytes, result.seconds), outcome, extra=details)
     return 0
+
+
+async def _send_attended(
+    source: Sendable, hosts: list[str], options: SendOptions, display: Display, keyboard: bool
+) -> SendResult:
+    """Shows progress, and lets Enter end the wait for receivers."""
+    start, enter = asyncio.Event(), EnterKey()
+
+    def watch(progress: Progress) -> None:
+        # While a lone receiver is awaited there is nobody to start with, so the keys are left be.
+        waiting = progress.gathering and (progress.awaited != 1 or bool(progress.receivers))
+        offered = keyboard and waiting and not start.is_set() and enter.listen()
+        if offered and (presses := enter.presses()):
+            start.set()
+            display.undo_echo(presses if enter.echoes else 0)
+        display(progress, "Enter starts now" if offered else "")
+
+    with closing(enter):
+        return await send(source, hosts, options, progress=watch, start=start)
 
 
 @contextmanager
@@ -148,7 +179,7 @@ def _print_receivers(result: SendResult) -> None:
     if len(result.receivers) < 2:
         return
     rows = [("receiver", "address", "loss", "time", "outcome")]
-    for each in sorted(result.receivers, key=lambda each: (each.name, each.address)):
+    for each in in_order(result.receivers):
         figures = (
             ("", "") if each.outcome == "absent" else (f"{each.loss:.1%}", f"{each.seconds:.1f} s")
         )
