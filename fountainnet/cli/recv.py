@@ -13,7 +13,7 @@ from fountainnet._errors import TransferError, UsageError
 from fountainnet.cli import shared
 from fountainnet.cli.exec_hook import run_hook, split_hook
 from fountainnet.cli.groups import with_groups
-from fountainnet.cli.hostlist import expand
+from fountainnet.cli.hostlist import Use, expand
 from fountainnet.cli.invitation import key_option, reachable_address
 from fountainnet.cli.output import as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import SIZE
@@ -113,7 +113,7 @@ def command(
             overwrite=overwrite,
             decoder=decoder,
             name=name,
-            sources=expand(source),
+            sources=expand(source, Use.HOST),
             max_size=max_size,
             socket_buffer=socket_buffer,
             state_dir=state_dir,

@@ -17,7 +17,7 @@ from fountainnet._errors import UsageError
 from fountainnet.cli import shared
 from fountainnet.cli.enter_key import EnterKey
 from fountainnet.cli.groups import with_groups
-from fountainnet.cli.hostlist import expand
+from fountainnet.cli.hostlist import Use, expand
 from fountainnet.cli.output import Display, as_fields, log, print_json, summarise
 from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
 from fountainnet.cli.roster import in_order
@@ -98,7 +98,7 @@ def command(
             **coding.settings(),
             rate=rate,
             receivers=receivers,
-            expect=expand(expect),
+            expect=expand(expect, Use.RECEIVER),
             wait=wait,
             min_rate=min_rate,
             ttl=ttl,

@@ -15,7 +15,7 @@ from typing import Annotated, Any, TextIO
 from typer import Option
 
 from fountainnet._errors import UsageError
-from fountainnet.cli.hostlist import expand
+from fountainnet.cli.hostlist import Use, expand
 from fountainnet.cli.metrics import Metrics
 from fountainnet.cli.output import Display, LogFormat, json_on_failure, start_logging
 from fountainnet.cli.parsers import RATE, SECONDS, SIZE
@@ -63,7 +63,7 @@ class ListenerSecurity(Security):
     ] = None
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"allow": expand(self.allow), "no_key": self.no_key}
+        return super().settings() | {"allow": expand(self.allow, Use.RANGE), "no_key": self.no_key}
 
 
 @dataclass
