@@ -12,6 +12,7 @@ import typer
 from fountainnet._errors import FountainError, UsageError
 from fountainnet._text import printable
 from fountainnet._version import VERSION
+from fountainnet.cli.commands import Root, Subcommand
 from fountainnet.cli.streams import lost_output
 
 _NETWORK_COMMANDS = ("send", "recv", "serve", "proxy")
@@ -36,6 +37,7 @@ def _root(
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     """Each module has `command`: a function, or a Typer of subcommands."""
     app = typer.Typer(
+        cls=Root,
         add_completion=names == COMMANDS,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -47,7 +49,8 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
             app.add_typer(command, name=name)
         else:
             # Each option can come from FNET_ and its name, whichever command it belongs to.
-            app.command(name, context_settings={"auto_envvar_prefix": "FNET"})(command)
+            settings = {"auto_envvar_prefix": "FNET"}
+            app.command(name, cls=Subcommand, context_settings=settings)(command)
     return app
 
 

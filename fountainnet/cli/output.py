@@ -58,6 +58,11 @@ def as_fields(result: Any) -> dict[str, Any]:
     return dataclasses.asdict(result)
 
 
+def json_stream_for(out: str | None) -> TextIO:
+    """Where JSON goes, given --out: not among the data."""
+    return sys.stderr if out == "-" else sys.stdout
+
+
 def print_json(fields: dict[str, Any], stream: TextIO | None = None) -> None:
     print(json.dumps(fields, default=str), file=stream or sys.stdout, flush=True)
 

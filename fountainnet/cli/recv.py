@@ -15,7 +15,7 @@ from fountainnet.cli.exec_hook import run_hook, split_hook
 from fountainnet.cli.groups import with_groups
 from fountainnet.cli.hostlist import Use, expand
 from fountainnet.cli.invitation import key_option, reachable_address
-from fountainnet.cli.output import as_fields, log, print_json, summarise
+from fountainnet.cli.output import as_fields, json_stream_for, log, print_json, summarise
 from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import SecurityOption, TuningOption
@@ -99,7 +99,7 @@ def command(
     ] = DEFAULT_BUFFER,
 ) -> None:
     """Receive what is sent to an address or a group, or pull from servers."""
-    json_stream = sys.stderr if out == "-" else sys.stdout
+    json_stream = json_stream_for(out)
     with reporting.start(json_stream) as display:
         if servers and (listen or keep or source):
             raise UsageError("--from pulls once: it does not go with --listen, --keep or --source")
