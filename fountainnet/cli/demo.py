@@ -40,7 +40,12 @@ def command(
     ] = 0.01,
     rate: shared.Rate = None,
 ) -> None:
-    """Send a file through a lossy proxy on this host, and check the copy."""
+    """Send a file through a lossy proxy here, and check the copy.
+
+    Examples:
+    fnet demo
+    fnet demo disk.img --loss 40% --delay 100ms
+    """
     start_logging()
     faults = Faults(loss=loss, delay=delay, reorder=0.01, duplicate=0.01, corrupt=0.001)
     if file and file.is_dir():

@@ -31,7 +31,13 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
-    """Fountain-coded file transfer over UDP. `fnet demo` shows it working."""
+    """Fountain-coded file transfer over UDP.
+
+    Examples:
+    fnet recv --out incoming             # on one host
+    fnet send disk.img --to 10.0.0.2     # on another
+    fnet demo                            # both on this host, over a bad link
+    """
 
 
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:

@@ -1,6 +1,7 @@
 """fnet proxy"""
 
 import random
+from functools import partial
 from math import inf
 from typing import Annotated
 
@@ -16,46 +17,52 @@ from fountainnet.net.addresses import resolve
 from fountainnet.proxy.channel import Faults
 from fountainnet.proxy.relay import Proxy
 
+FaultOption = partial(Option, rich_help_panel="More faults")
+RunOption = partial(Option, rich_help_panel="Running")
+
 
 @with_groups
 def command(
     *,
-    listen: Annotated[
-        str, Option(help="Where clients send: an address or a group.", metavar="HOST:PORT")
-    ],
-    to: Annotated[
-        str, Option(help="Where their datagrams go: an address or a group.", metavar="HOST:PORT")
-    ],
-    loss: Annotated[float, Option(help="The share of datagrams to lose.", **SHARE)] = 0.0,
+    listen: Annotated[str, Option(help="Where clients send.", metavar="HOST:PORT")],
+    to: Annotated[str, Option(help="Where datagrams go.", metavar="HOST:PORT")],
+    loss: Annotated[float, Option(help="The share to lose.", **SHARE)] = 0.0,
     burst: Annotated[
-        float, Option(help="The mean run of losses; 1 is independent loss.", metavar="N")
+        float, FaultOption(help="The mean run of losses; 1 is independent loss.", metavar="N")
     ] = 1.0,
     delay: Annotated[float, Option(help="The delay each way.", **DELAY)] = 0.0,
     jitter: Annotated[
-        float, Option(help="How far the delay varies, with order kept.", **DELAY)
+        float, FaultOption(help="How far the delay varies, with order kept.", **DELAY)
     ] = 0.0,
-    reorder: Annotated[float, Option(help="The share to hold back by 1 to 5 ms.", **SHARE)] = 0.0,
-    duplicate: Annotated[float, Option(help="The share to deliver twice.", **SHARE)] = 0.0,
-    corrupt: Annotated[float, Option(help="The share to flip a bit in.", **SHARE)] = 0.0,
+    reorder: Annotated[
+        float, FaultOption(help="The share to hold back by 1 to 5 ms.", **SHARE)
+    ] = 0.0,
+    duplicate: Annotated[float, FaultOption(help="The share to deliver twice.", **SHARE)] = 0.0,
+    corrupt: Annotated[float, FaultOption(help="The share to flip a bit in.", **SHARE)] = 0.0,
     rate: Annotated[float | None, Option(help="The link's rate, in bits a second.", **RATE)] = None,
     queue: Annotated[
-        float, Option(help="How much may wait at that rate.", show_default="50ms", **DELAY)
+        float, FaultOption(help="How much may wait at --rate.", show_default="50ms", **DELAY)
     ] = Faults.queue,
     no_return: Annotated[
-        bool, Option("--no-return", help="Lose everything on the way back, like a data diode.")
+        bool, FaultOption("--no-return", help="Lose everything on the way back, like a data diode.")
     ] = False,
     seed: Annotated[
-        int | None, Option(help="The same seed hits the same datagrams.", metavar="N")
+        int | None, RunOption(help="The same seed hits the same datagrams.", metavar="N")
     ] = None,
     idle_exit: Annotated[
         float | None,
-        Option(help="Stop once traffic has come, and then ceased for this long.", **SECONDS),
+        RunOption(help="Stop once traffic has come, and then ceased for this long.", **SECONDS),
     ] = None,
     interface: shared.Interface = None,
     ttl: shared.Ttl = None,
     reporting: shared.Reporting,
 ) -> None:
-    """Relay UDP as a bad link would. Faults apply in each direction."""
+    """Relay UDP to a host or a group as a bad link would, each way.
+
+    Examples:
+    fnet proxy --listen :9001 --to 127.0.0.1:9000 --loss 10% --delay 50ms
+    fnet proxy --listen :9001 --to 127.0.0.1:9000 --rate 20M --no-return
+    """
     reporting.start_logging()
     chosen_seed = random.getrandbits(32) if seed is None else seed
 

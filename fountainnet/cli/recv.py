@@ -18,7 +18,7 @@ from fountainnet.cli.invitation import key_option, reachable_address
 from fountainnet.cli.output import as_fields, json_stream_for, log, print_json, summarise
 from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
-from fountainnet.cli.shared import SecurityOption, TuningOption
+from fountainnet.cli.shared import GroupOption, SecurityOption, TuningOption
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
 from fountainnet.transfer.options import ReceiveOptions
@@ -41,7 +41,7 @@ def command(
     listen: Annotated[
         str | None,
         Option(
-            help=f"An address or a multicast group: :{DEFAULT_PORT} unless set.",
+            help=f"An address or a group: :{DEFAULT_PORT} unless set.",
             metavar="HOST:PORT",
         ),
     ] = None,
@@ -50,35 +50,31 @@ def command(
         Option(
             "--from",
             envvar="FNET_FROM",
-            help="Pull from this server. Repeatable; @FILE lists several.",
+            help="Pull from these servers: A,B or @FILE.",
             metavar="HOST:PORT",
         ),
     ] = None,
-    out: Annotated[
-        str, Option(help="The folder to write to; - for standard output.", metavar="DIR")
-    ] = ".",
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace existing files with verified copies.")
-    ] = False,
+    out: Annotated[str, Option(help="The folder; - for stdout.", metavar="DIR")] = ".",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files that differ.")] = False,
     keep: Annotated[bool, Option("--keep", help="Take transfer after transfer.")] = False,
     hook: Annotated[
         str | None,
         Option(
             "--exec",
             envvar="FNET_EXEC",
-            help="Run this after each transfer, with the paths as further arguments.",
+            help="Run this on each transfer's paths.",
             metavar="COMMAND",
         ),
     ] = None,
     name: Annotated[
         str | None,
-        Option(
+        GroupOption(
             help="What the sender calls this receiver: its host name unless set.", metavar="NAME"
         ),
     ] = None,
     source: Annotated[
         list[str] | None,
-        Option(help="Join the group for this sender only. Repeatable.", metavar="HOST"),
+        GroupOption(help="Join the group for this sender only. Repeatable.", metavar="HOST"),
     ] = None,
     security: shared.ListenerSecurity,
     max_size: Annotated[
@@ -98,7 +94,13 @@ def command(
         int, TuningOption(help="The receive buffer to ask for.", show_default="4MiB", **SIZE)
     ] = DEFAULT_BUFFER,
 ) -> None:
-    """Receive what is sent to an address or a group, or pull from servers."""
+    """Receive what is sent to an address or a group, or pull from servers.
+
+    Examples:
+    fnet recv --out incoming
+    fnet recv --listen 239.1.2.3:9000
+    fnet recv --from 10.0.0.2:9000 disk.img
+    """
     json_stream = json_stream_for(out)
     with reporting.start(json_stream) as display:
         if servers and (listen or keep or source):

@@ -22,13 +22,12 @@ from fountainnet.cli.output import Display, as_fields, log, print_json, summaris
 from fountainnet.cli.parsers import RATE, SECONDS, SHARE, SIZE
 from fountainnet.cli.roster import in_order
 from fountainnet.cli.runtime import Interrupted, run
-from fountainnet.cli.shared import TuningOption
+from fountainnet.cli.shared import GroupOption, TuningOption
 from fountainnet.files.faults import explained
 from fountainnet.transfer.options import SendOptions, is_one_way
 from fountainnet.transfer.results import Progress, SendError, SendResult
 from fountainnet.transfer.sending import Sendable, send
 
-GroupOption = partial(Option, rich_help_panel="Groups")
 OneWayOption = partial(Option, rich_help_panel="One-way links")
 
 
@@ -38,7 +37,7 @@ def command(
     paths: Annotated[
         list[str],
         Argument(
-            help="Files, folders or block devices; - for standard input.",
+            help="Files, folders or block devices; - for stdin.",
             metavar="PATH...",
             envvar="FNET_PATHS",
         ),
@@ -54,7 +53,6 @@ def command(
     name: Annotated[
         str | None, Option(help="The name under which a stream arrives.", metavar="NAME")
     ] = None,
-    ttl: shared.Ttl = None,
     receivers: Annotated[
         int | None, GroupOption(help="Start when this many have joined.", metavar="N")
     ] = None,
@@ -86,11 +84,18 @@ def command(
     reporting: shared.Reporting,
     coding: shared.Coding,
     transport: shared.Transport,
+    ttl: shared.Ttl = None,
     block_size: Annotated[
         int | None, TuningOption(help="Bytes a block: 1,000 symbols unless set.", **SIZE)
     ] = None,
 ) -> int:
-    """Send files, folders or a pipe to one receiver or many."""
+    """Send files, folders or a pipe to one receiver or many.
+
+    Examples:
+    fnet send disk.img --to 10.0.0.2:9000
+    fnet send course/ --to 239.1.2.3:9000 --expect @room.csv
+    tar c logs | fnet send - --to archive --name logs.tar --rate 100M
+    """
     with reporting.start() as display:
         options = SendOptions(
             **security.settings(),

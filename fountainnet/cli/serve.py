@@ -39,7 +39,12 @@ def command(
     coding: shared.Coding,
     transport: shared.Transport,
 ) -> None:
-    """Offer files to the clients that ask with `fnet recv --from`."""
+    """Offer files to the clients that ask with `fnet recv --from`.
+
+    Examples:
+    fnet serve images/ --key-file site.key
+    fnet serve disk.img --listen :9001 --rate 200M --no-key
+    """
     with reporting.start() as display:
         options = ServeOptions(
             **security.settings(),

@@ -22,15 +22,18 @@ from fountainnet.cli.parsers import RATE, SECONDS, SIZE
 from fountainnet.files.keys import Key
 from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
 
+GroupOption = partial(Option, rich_help_panel="Groups")
+NetworkOption = partial(Option, rich_help_panel="Network")
 SecurityOption = partial(Option, rich_help_panel="Security")
 OutputOption = partial(Option, rich_help_panel="Output")
 TuningOption = partial(Option, rich_help_panel="Tuning")
 
 Interface = Annotated[
-    str | None, Option(help="The interface to use, by name or address.", metavar="IF")
+    str | None, NetworkOption(help="The interface to use, by name or address.", metavar="IF")
 ]
 Ttl = Annotated[
-    int | None, Option(help="How many routers to cross: 1 for multicast unless set.", metavar="N")
+    int | None,
+    NetworkOption(help="How many routers to cross: 1 for multicast unless set.", metavar="N"),
 ]
 Rate = Annotated[
     float | None, Option(help="Send at most this many bits a second, as in 100M.", **RATE)
@@ -59,7 +62,9 @@ class Security:
 class ListenerSecurity(Security):
     allow: Annotated[
         list[str] | None,
-        SecurityOption(help="Let in only this address or range. Repeatable.", metavar="RANGE"),
+        SecurityOption(
+            help="Let in only these addresses or ranges: A,B or @FILE.", metavar="RANGE"
+        ),
     ] = None
 
     def settings(self) -> dict[str, Any]:
@@ -70,7 +75,7 @@ class ListenerSecurity(Security):
 class Transport:
     timeout: Annotated[
         float | None,
-        Option(help="Give up after this long without progress: 30 s unless set.", **SECONDS),
+        NetworkOption(help="Give up after this long without progress: 30 s unless set.", **SECONDS),
     ] = None
     interface: Interface = None
     datagram_size: Annotated[

@@ -4,7 +4,14 @@ import typer
 
 from fountainnet.cli.design import analyze, optimize, reproduce, simulate
 
-command = typer.Typer(help="Analyse, simulate and optimise codes.")
+_HELP = """Analyse, simulate and optimise codes.
+
+Examples:
+fnet design simulate --code cdd1 --loss 10%
+fnet design optimize --loss 0%:30%:10% --out lossy.json
+"""
+
+command = typer.Typer(help=_HELP)
 command.command()(analyze.codes)
 command.command()(simulate.simulate)
 command.command()(simulate.awgn)

@@ -12,7 +12,14 @@ from fountainnet.cli.groups import with_groups
 if TYPE_CHECKING:
     from fountainnet.codes.catalog import Code
 
-analyses = typer.Typer(help="Degrees, the ripple, the ball-bin model, isolation, And-Or trees.")
+_HELP = """Degrees, the ripple, the ball-bin model, isolation, And-Or trees.
+
+Examples:
+fnet design analyze degrees --code cdd1
+fnet design analyze ripple --code rsd --plot ripple.png
+"""
+
+analyses = typer.Typer(help=_HELP)
 
 
 def _note_uniform_only(chosen: Sequence["Code"]) -> None:
@@ -26,7 +33,12 @@ def _note_uniform_only(chosen: Sequence["Code"]) -> None:
 
 @with_groups
 def codes(*, k: options.K = options.DEFAULT_K, output: TextOutput) -> None:
-    """List the built-in codes and their parameters."""
+    """List the built-in codes and their parameters.
+
+    Examples:
+    fnet design codes
+    fnet design codes --k 200 --csv
+    """
     from fountainnet.design import _studies
 
     output.show(_studies.catalog(k))
@@ -40,7 +52,12 @@ def evaluate(
     recover: options.Recover = None,
     output: Output,
 ) -> None:
-    """Calculate the chance that peeling fails at an overhead (1.1 unless it is given)."""
+    """Calculate the chance that peeling fails (at 1.1 unless told).
+
+    Examples:
+    fnet design evaluate --code opt --k 100
+    fnet design evaluate --code rsd --overhead 1.05:1.3 --plot failure.png
+    """
     from fountainnet.design import _studies
 
     chosen = codes.load()
@@ -53,7 +70,12 @@ def evaluate(
 @analyses.command()
 @with_groups
 def degrees(codes: options.Codes, output: Output) -> None:
-    """The probability of each degree, as the encoder draws it at this k."""
+    """The probability of each degree, as the encoder draws it at this k.
+
+    Examples:
+    fnet design analyze degrees --code cdd1
+    fnet design analyze degrees --code rsd --code cdd1 --plot degrees.png
+    """
     from fountainnet.design import _studies
 
     output.show(_studies.degrees(codes.load(), codes.k))
@@ -62,7 +84,12 @@ def degrees(codes: options.Codes, output: Output) -> None:
 @analyses.command()
 @with_groups
 def ripple(*, codes: options.Codes, overhead: options.Overheads = None, output: Output) -> None:
-    """The release probability and the expected ripple at each step (at 1.1 unless told)."""
+    """The release probability and the expected ripple at each step (at 1.1 unless told).
+
+    Examples:
+    fnet design analyze ripple --code rsd
+    fnet design analyze ripple --code rsd --overhead 1.2 --plot ripple.png
+    """
     from fountainnet.design import _studies
 
     chosen = codes.load()
@@ -72,7 +99,15 @@ def ripple(*, codes: options.Codes, overhead: options.Overheads = None, output: 
 
 
 def _add_connection_analysis(study: str, summary: str) -> None:
-    @analyses.command(study.replace("_", "-"), help=summary)
+    name = study.replace("_", "-")
+    text = f"""{summary}
+
+    Examples:
+    fnet design analyze {name} --code cdd1
+    fnet design analyze {name} --tournament 3 --loss 10% --plot {name}.png
+    """
+
+    @analyses.command(name, help=text)
     @with_groups
     def analysis(
         *,

@@ -6,6 +6,7 @@ import shlex
 import sys
 import time
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 _SECONDS_BETWEEN_LINES = 10
 _PREDICTION_RUNS_FACTOR = 10
+_SimulationOption = partial(typer.Option, rich_help_panel="Simulation")
+_SearchOption = partial(typer.Option, rich_help_panel="Search")
 
 
 @with_groups
@@ -34,50 +37,58 @@ def optimize(
     k: options.K = options.DEFAULT_K,
     overhead: Annotated[
         str | None,
-        typer.Option(metavar="RATIO", help="Minimise the failure probability at this overhead."),
+        typer.Option(metavar="RATIO", help="Minimise peeling's calculated failure here."),
     ] = None,
     recover: options.Recover = None,
     loss: options.Losses = None,
     tournament: Annotated[
-        int | None, typer.Option(metavar="T", help="Tournament size.", show_default="5")
+        int | None, _SimulationOption(metavar="T", help="Tournament size.", show_default="5")
     ] = None,
     decoder: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The receiver's decoder.", show_default="inactivation"),
+        _SimulationOption(
+            metavar="NAME", help="The receiver's decoder.", show_default="inactivation"
+        ),
     ] = None,
     xor_price: Annotated[
         float | None,
-        typer.Option(help="The overhead that one XOR a source symbol is worth.", show_default="0"),
+        _SimulationOption(
+            help="The overhead that one XOR a source symbol is worth.", show_default="0"
+        ),
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(help="Blocks simulated for each table.", show_default="100")
+        int | None, _SimulationOption(help="Blocks simulated for each table.", show_default="100")
     ] = None,
-    algorithm: Annotated[str, typer.Option(metavar="NAME", help="cmaes, pso or psges.")] = "cmaes",
+    algorithm: Annotated[str, _SearchOption(metavar="NAME", help="cmaes, pso or psges.")] = "cmaes",
     tags: Annotated[
-        str, typer.Option(help="The degrees to use: fibonacci, full or a list like 1,2,3,8.")
+        str, _SearchOption(help="The degrees to use: fibonacci, full or a list like 1,2,3,8.")
     ] = "fibonacci",
     start: Annotated[
         str | None,
-        typer.Option(metavar="NAME|FILE", help="A code to refine.", show_default="equal weights"),
+        _SearchOption(metavar="NAME|FILE", help="A code to refine.", show_default="equal weights"),
     ] = None,
     min_degree_one: Annotated[
-        str, typer.Option(metavar="SHARE", help="The least weight of degree 1.")
+        str, _SearchOption(metavar="SHARE", help="The least weight of degree 1.")
     ] = "0.1%",
     mean_degree: Annotated[
-        float | None, typer.Option(help="Hold the mean degree, and so the CPU time, here.")
+        float | None, _SearchOption(help="Hold the mean degree, and so the CPU time, here.")
     ] = None,
     evaluations: Annotated[
-        int | None, typer.Option(help="Tables to try.", show_default="4000, or 1500 if simulated")
+        int | None, _SearchOption(help="Tables to try.", show_default="4000, or 1500 if simulated")
     ] = None,
-    population: Annotated[int | None, typer.Option(help="Tables in a generation.")] = None,
+    population: Annotated[int | None, _SearchOption(help="Tables in a generation.")] = None,
     execution: options.Execution,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
     """Search for a degree table, and save it for `fnet send --code`.
 
-    With --overhead, minimise the calculated failure probability of peeling. Without it, minimise
-    the simulated overhead, plus a price on XORs, over the --loss rates. Ctrl-C keeps the best.
+    Examples:
+    fnet design optimize --loss 0%:30%:10% --decoder peel --out lossy.json
+    fnet design optimize --k 100 --overhead 1.1 --out small.json
+
+    Without --overhead, it minimises the simulated overhead, plus a price on
+    XORs, over the --loss rates. Ctrl-C keeps the best.
     """
     from fountainnet import design
     from fountainnet.design import _plot, _studies

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 
 DEFAULT_K = 1000
 _MOST_POINTS = 1000
-_SWEEP = "Repeat it, or give FIRST:LAST or FIRST:LAST:STEP."
+_SWEEP = "Repeatable, or FIRST:LAST[:STEP]."
 
+RunOption = partial(typer.Option, rich_help_panel="Running")
 K = Annotated[int, typer.Option("--k", "-k", help="Source symbols in a block.")]
 Losses = Annotated[
     list[str] | None, typer.Option("--loss", metavar="SHARE", help=f"Such as 10%. {_SWEEP}")
@@ -36,7 +38,7 @@ Recover = Annotated[
     str | None,
     typer.Option(metavar="SHARE", help="The share of sources to recover.", show_default="100%"),
 ]
-Runs = Annotated[int, typer.Option(help="Blocks to simulate for each setting.")]
+Runs = Annotated[int, RunOption(help="Blocks to simulate for each setting.")]
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Codes:
         typer.Option(
             "--code",
             metavar="NAME|FILE",
-            help="A name from `fnet design codes`, or a file. Repeat it to compare.",
+            help="From `fnet design codes`, or a file. Repeatable.",
             show_default="default",
         ),
     ] = None
@@ -69,11 +71,9 @@ class CodesWithTournament(Codes):
 
 @dataclass
 class Execution:
-    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0
-    workers: Annotated[int | None, typer.Option(help="Processes.", show_default="one a core")] = (
-        None
-    )
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False
+    seed: Annotated[int, RunOption(help="The same seed gives the same result.")] = 0
+    workers: Annotated[int | None, RunOption(help="Processes.", show_default="one a core")] = None
+    quiet: Annotated[bool, RunOption("--quiet", "-q", help="Show no progress.")] = False
 
 
 def _load_codes(names: Sequence[str] | None, tournament: int | None = None) -> list["Code"]:

@@ -17,8 +17,9 @@ from fountainnet._text import printable
 if TYPE_CHECKING:
     from fountainnet.design._report import Report
 
-Json = Annotated[bool, typer.Option("--json", help="Print one line of JSON.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .svg or .pdf too.")]
+_OutputOption = partial(typer.Option, rich_help_panel="Output")
+Json = Annotated[bool, _OutputOption("--json", help="Print one line of JSON.")]
+Plot = Annotated[Path | None, _OutputOption(metavar="FILE", help="Draw a .png, .svg or .pdf too.")]
 
 
 @dataclass
@@ -26,7 +27,7 @@ class TextOutput:
     """How a report is printed. A bad choice is refused here, before the work."""
 
     as_json: Json = False
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False
+    as_csv: Annotated[bool, _OutputOption("--csv", help="Print CSV.")] = False
 
     def __post_init__(self) -> None:
         if self.as_json and self.as_csv:

@@ -39,7 +39,12 @@ def reproduce(
     execution: options.Execution,
     as_json: Json = False,
 ) -> None:
-    """Recompute the papers' tables and figures, and say whether each claim holds."""
+    """Recompute the papers' tables and figures, and say whether each claim holds.
+
+    Examples:
+    fnet design reproduce --quick
+    fnet design reproduce --paper pattern --out figures
+    """
     from fountainnet.design import all_cores
     from fountainnet.design._papers import TITLES, steps_for
     from fountainnet.design._papers.reproduction import Reproduction

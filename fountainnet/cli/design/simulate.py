@@ -35,7 +35,7 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="peel, pattern, subset or inactivation. Repeat it to compare.",
+            help="peel, pattern, subset or inactivation. Repeatable.",
             show_default="inactivation",
         ),
     ] = None,
@@ -44,9 +44,11 @@ def simulate(
     execution: options.Execution,
     output: Output,
 ) -> None:
-    """Measure overhead and XORs over a lossy channel, with 95% confidence intervals.
+    """Measure overhead and XORs over a lossy channel, with 95% intervals.
 
-    With --overhead, also the success rate and the unrecovered share at that many symbols.
+    Examples:
+    fnet design simulate --code cdd1 --code rsd --loss 0%:30% --decoder peel
+    fnet design simulate --overhead 1.01    # also the success rate at 1.01 k
     """
     chosen = codes.load()
     losses, overheads = options.losses(loss), options.overheads(overhead)
@@ -65,14 +67,16 @@ def awgn(
     codes: options.CodesWithTournament,
     overhead: options.Overheads = None,
     snr: options.Snrs = None,
-    iterations: Annotated[int, typer.Option(help="The most rounds of messages.")] = 100,
+    iterations: Annotated[int, options.RunOption(help="The most rounds of messages.")] = 100,
     runs: options.Runs = 100,
     execution: options.Execution,
     output: Output,
 ) -> None:
-    """Measure the bit error rate of soft belief propagation, for BPSK in Gaussian noise.
+    """Measure soft decoding's bit error rate, for BPSK in Gaussian noise.
 
-    The overhead is 1.5 unless it is given.
+    Examples:
+    fnet design awgn --code rsd    # at an overhead of 1.5
+    fnet design awgn --code rsd --overhead 2 --snr 0:4:1 --plot errors.png
     """
     chosen = codes.load()
     overheads, snrs = options.overheads(overhead) or [1.5], options.snrs(snr)
