@@ -1,17 +1,15 @@
 """A command line as it was typed, in a form that can be changed and shown again."""
 
 import os
-import shlex
 from collections.abc import Collection
-from dataclasses import dataclass, field
 
 
-@dataclass
 class CommandLine:
-    command: str
-    operands: list[str] = field(default_factory=list)
-    options: list[tuple[str, str | None]] = field(default_factory=list)
-    inherited: dict[str, str] = field(default_factory=dict)  # options set by the environment
+    def __init__(self, command: str) -> None:
+        self.command = command
+        self.operands: list[str] = []
+        self.options: list[tuple[str, str | None]] = []
+        self.inherited: dict[str, str] = {}  # options set by the environment
 
     @classmethod
     def split(cls, command: str, words: list[str], valued: Collection[str]) -> "CommandLine":
@@ -49,6 +47,8 @@ class CommandLine:
 
 def quote(word: str) -> str:
     """Control characters cannot be shown, so they take the form that shells read escapes in."""
+    import shlex
+
     if word.isprintable():
         return shlex.quote(word)
     escaped = (c if c.isalnum() else "".join(f"\\{b:03o}" for b in os.fsencode(c)) for c in word)

@@ -67,9 +67,14 @@ def _read(text: str) -> _Address | None:
 
 def _is_surely_address(word: str) -> bool:
     """A real file wins, and a bare name is as likely a mistyped one."""
-    return not os.path.lexists(word) and all(
-        (address := _read(part)) and (":" in part or numeric(address.host) or part == "localhost")
-        for part in word.split(",")
+    return (
+        word != "-"
+        and not os.path.lexists(word)
+        and all(
+            (address := _read(part))
+            and (":" in part or numeric(address.host) or part == "localhost")
+            for part in word.split(",")
+        )
     )
 
 
@@ -119,6 +124,9 @@ def _simplify_addresses(line: CommandLine) -> Iterator[str]:
 
 
 def _simplify(flag: str, value: str) -> str:
+    with_path = value.count(":") == 1 and value.partition(":")[2][:1].isalpha()
+    if "@" not in value and "/" not in value and not with_path:
+        return value  # plain, or with a mistyped port, which has its own message
     address = _read(value.strip())
     if flag == "--allow" and "://" in value:
         return split_port(value.partition("://")[2].lstrip("@").rstrip("/"))[0]
@@ -126,8 +134,6 @@ def _simplify(flag: str, value: str) -> str:
         return value
     if value.startswith("@") and (os.path.lexists(value[1:]) or not numeric(address.host)):
         return value  # a host list
-    if not re.search(r"[@/]|^[^:]+:[^\d:]", value):
-        return value  # plain, or with a mistyped port, which has its own message
     return address.host if flag in ("--source", "--expect") else str(address)
 
 

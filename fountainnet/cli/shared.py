@@ -10,17 +10,19 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import Option
 
 from fountainnet._errors import UsageError
 from fountainnet.cli.hostlist import Use, expand
-from fountainnet.cli.metrics import Metrics
 from fountainnet.cli.output import Display, LogFormat, json_on_failure, start_logging
 from fountainnet.cli.parsers import RATE, SECONDS, SIZE
 from fountainnet.files.keys import Key
 from fountainnet.protocol.wire.limits import DEFAULT_MEMORY
+
+if TYPE_CHECKING:
+    from fountainnet.cli.metrics import Metrics
 
 GroupOption = partial(Option, rich_help_panel="Groups")
 NetworkOption = partial(Option, rich_help_panel="Network")
@@ -140,8 +142,12 @@ class ListenerReporting(Reporting):
         ),
     ] = None
 
-    def start_metrics(self) -> Metrics | None:
-        return Metrics(self.metrics_port) if self.metrics_port else None
+    def start_metrics(self) -> "Metrics | None":
+        if not self.metrics_port:
+            return None
+        from fountainnet.cli.metrics import Metrics
+
+        return Metrics(self.metrics_port)
 
 
 def _load_key(key_file: Path | None, no_key: bool) -> Key | None:
