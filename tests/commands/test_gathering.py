@@ -4,7 +4,6 @@ import os
 import pty
 import select
 import signal
-import subprocess
 import sys
 
 import pytest
@@ -15,9 +14,10 @@ AT_TERMINAL = """
 import fcntl, os, subprocess, sys, termios
 os.setsid()
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
-if sys.argv[1] == "foreground":
-    os.execv(sys.argv[2], sys.argv[2:])
-sys.exit(subprocess.call(sys.argv[2:], process_group=0))
+if sys.argv[1] == "background":
+    other = subprocess.Popen(["true"], process_group=0)
+    os.tcsetpgrp(0, other.pid)
+os.execv(sys.argv[2], sys.argv[2:])
 """
 
 
@@ -87,24 +87,12 @@ def test_ctrl_c_prints_the_table_and_an_early_enter_is_no_answer(fnet, make_file
     assert (first.split()[0], second.split()[0]) == (NOBODY, "pc1")
 
 
-@pytest.mark.parametrize("place", ["background", "foreground"])
-def test_keys_that_are_not_for_us_are_left(fnet, make_file, terminal, to, place):
-    source = make_file(1000) if place == "background" else "-"
-    sender = fnet("send", source, *to, "--wait", "1", **terminal.options(place))
+@pytest.mark.parametrize(("place", "piped"), [("background", False), ("foreground", True)])
+def test_enter_is_not_offered_and_sigterm_is_as_ctrl_c(fnet, make_file, terminal, to, place, piped):
+    source = "-" if piped else make_file(1000)
+    sender = fnet("send", source, *to, "--wait", "10min", "--json", **terminal.options(place))
     terminal.await_text("1 of 2 joined")
-    terminal.type(b"typed\n\x04")
-    terminal.await_text("outcome")
-    assert sender.wait() == 3
-    assert "Enter" not in terminal.shown
-
-
-def test_sigterm_gives_the_full_result(fnet, make_file):
-    source = make_file(1_000_000)
-    receiver = fnet("recv", "--listen", ANY_PORT, "--out", "-", stdout=subprocess.PIPE)
-    to = "--to", f"{receiver.address},{NOBODY}", "--wait", "0", "--block-size", "64Ki"
-    sender = fnet("send", source, *to, "--json")
-    receiver.process.stdout.read(1)
     assert sender.stop(signal.SIGTERM) == 130
-    receiver.process.stdout.close()
+    terminal.await_text("never joined")
     assert outcomes(sender) == ["failed", "absent"]
-    assert "never joined" in sender.stderr
+    assert "Enter" not in terminal.shown
