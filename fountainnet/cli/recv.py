@@ -1,27 +1,30 @@
 """fnet recv"""
 
+import os
 import sys
-from collections.abc import AsyncGenerator, Awaitable
-from contextlib import aclosing
+from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from fountainnet._errors import TransferError, UsageError
+from fountainnet._errors import UsageError
 from fountainnet.cli import shared
-from fountainnet.cli.exec_hook import run_hook, split_hook
+from fountainnet.cli.deliveries import Deliveries
+from fountainnet.cli.exec_hook import Hook, split_hook
 from fountainnet.cli.groups import with_groups
 from fountainnet.cli.hostlist import Use, expand
 from fountainnet.cli.invitation import key_option, reachable_address
-from fountainnet.cli.output import as_fields, json_stream_for, log, print_json, summarise
+from fountainnet.cli.output import as_fields, json_stream_for, log, print_json
 from fountainnet.cli.parsers import SIZE
 from fountainnet.cli.runtime import run
 from fountainnet.cli.shared import GroupOption, SecurityOption, TuningOption
+from fountainnet.files.ledger import default_state_folder
+from fountainnet.files.receipts import Receipts
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
-from fountainnet.transfer.options import ReceiveOptions
+from fountainnet.transfer.options import ObservedOptions, ReceiveOptions
 from fountainnet.transfer.receiving import receive, receive_each
 from fountainnet.transfer.receiving_end import Target
 from fountainnet.transfer.results import ReceiveResult
@@ -54,6 +57,9 @@ def command(
             metavar="HOST:PORT",
         ),
     ] = None,
+    listing: Annotated[
+        bool, Option("--list", envvar="FNET_LIST", help="With --from: show what is offered.")
+    ] = False,
     out: Annotated[str, Option(help="The folder; - for stdout.", metavar="DIR")] = ".",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that differ.")] = False,
     keep: Annotated[bool, Option("--keep", help="Take transfer after transfer.")] = False,
@@ -80,9 +86,14 @@ def command(
     max_size: Annotated[
         int | None, SecurityOption(help="Refuse a larger transfer.", **SIZE)
     ] = None,
+    two_way_only: Annotated[
+        bool, SecurityOption("--two-way-only", help="Refuse one-way senders, which may be replays.")
+    ] = False,
     state_dir: Annotated[
         Path | None,
-        SecurityOption(help="Where to keep the record that stops replays.", metavar="DIR"),
+        SecurityOption(
+            help="Where to keep the replay record, and hooks that are owed.", metavar="DIR"
+        ),
     ] = None,
     reporting: shared.ListenerReporting,
     decoder: Annotated[
@@ -109,7 +120,9 @@ def command(
             raise UsageError(
                 "names and --datagram-size are for --from: to name a folder, use --out"
             )
-        options = ReceiveOptions(
+        if listing and not servers:
+            raise UsageError("--list shows what a server offers: give --from HOST:PORT")
+        options = ObservedOptions(
             **security.settings(),
             **transport.settings(),
             overwrite=overwrite,
@@ -119,62 +132,57 @@ def command(
             max_size=max_size,
             socket_buffer=socket_buffer,
             state_dir=state_dir,
+            two_way_only=two_way_only,
         )
-        hook_words = split_hook(hook)
-        metrics = reporting.start_metrics()
-        output: Target = out
-        if out == "-":
-            if sys.__stdout__ is None:
-                raise UsageError("standard output is closed, so --out - has nowhere to write")
-            output = FileIO(sys.stdout.fileno(), "w", closefd=False)
+        if listing:
+            _list(expand(servers), names or [], options, reporting.json)
+            return
+
+        def print_result(result: ReceiveResult) -> None:
+            if reporting.json:
+                print_json(as_fields(result), json_stream)
 
         def invite(bound: str) -> None:
             to = reachable_address(bound) + key_option(options.key is not None)
             log.info("on the sending host, run: fnet send FILE --to %s", to)
 
-        async def follow(results: AsyncGenerator[ReceiveResult, None]) -> None:
-            async with aclosing(results):
-                async for result in results:
-                    display.clear()
-                    _announce(result)
-                    if metrics:
-                        metrics.count(result)
-                    trouble = await run_hook(hook_words, result)
-                    if trouble and not keep:
-                        raise TransferError(trouble)
-                    if trouble:
-                        log.error("%s", trouble, extra={"event": "exec-failed"})
-                    if reporting.json:
-                        print_json(as_fields(result), json_stream)
-
-        place = listen or f":{DEFAULT_PORT}"
+        place, output = listen or f":{DEFAULT_PORT}", _target(out)
+        after = _hook(hook, out, "" if servers else place, state_dir)
+        deliveries = Deliveries(after, display, reporting.start_metrics(), print_result)
+        record = after.receipts.add if after else None
+        options = replace(options, record=record, delivered=deliveries.announce)
         if servers:
             from fountainnet.transfer.pulling import pull
 
-            results = _yield_one(
-                pull(expand(servers), output, options, names=names or (), progress=display)
-            )
+            pulling = pull(expand(servers), output, options, names=names or (), progress=display)
+            run(deliveries.take_one(pulling))
         elif keep:
             results = receive_each(place, output, options, progress=display, ready=invite)
+            run(deliveries.take_each(results), service=True)
         else:
-            results = _yield_one(receive(place, output, options, progress=display, ready=invite))
-        run(follow(results), service=keep)
+            run(
+                deliveries.take_one(receive(place, output, options, progress=display, ready=invite))
+            )
 
 
-async def _yield_one(result: Awaitable[ReceiveResult]) -> AsyncGenerator[ReceiveResult, None]:
-    yield await result
+def _target(out: str) -> Target:
+    if out != "-":
+        return out
+    if sys.__stdout__ is None:
+        raise UsageError("standard output is closed, so --out - has nowhere to write")
+    return FileIO(sys.stdout.fileno(), "w", closefd=False)
 
 
-def _announce(result: ReceiveResult) -> None:
-    details = {"event": "failed" if result.error else "received", "details": as_fields(result)}
-    if result.error:
-        log.error("from %s: %s", ", ".join(result.senders), result.error, extra=details)
-        return
-    what = ", ".join(path.name for path in result.paths[:3]) or "the stream"
-    what += f" and {len(result.paths) - 3} more" if len(result.paths) > 3 else ""
-    notes = [summarise(result.bytes, result.seconds), f"{result.loss:.1%} loss"]
-    if result.resumed_bytes:
-        notes.append(f"{result.resumed_bytes / result.bytes:.0%} was here already")
-    if result.rejected:
-        notes.append(f"{result.rejected} bad datagrams dropped")
-    log.info("received and verified %s: %s", what, ", ".join(notes), extra=details)
+def _hook(command: str | None, out: str, place: str, state_dir: Path | None) -> Hook | None:
+    if not (words := split_hook(command)):
+        return None
+    # A stream does not outlive the process, so neither does what is owed for it.
+    state = None if out == "-" else state_dir or default_state_folder()
+    return Hook(words, os.path.abspath(out), Receipts(state, os.path.realpath(out), place))
+
+
+def _list(servers: list[str], names: list[str], options: ReceiveOptions, as_json: bool) -> None:
+    from fountainnet.cli.listing import print_listing
+    from fountainnet.transfer.listing import list_offered
+
+    print_listing(run(list_offered(servers, names, options)) or [], as_json)

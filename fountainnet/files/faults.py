@@ -14,7 +14,7 @@ _LONGEST_SHOWN = 160  # so that the cause still fits in what a peer is told
 # The ways in which file systems say that they do not do something, as opposed to having failed.
 _DECLINED = {
     *(errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, errno.EBADF, errno.ENOLCK),
-    *(errno.EPERM, errno.EACCES, errno.EROFS, errno.EOVERFLOW, errno.ENOTTY, errno.ESPIPE),
+    *(errno.EPERM, errno.EACCES, errno.EOVERFLOW, errno.ENOTTY, errno.ESPIPE),
 }
 
 

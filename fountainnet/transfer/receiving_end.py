@@ -12,9 +12,8 @@ from blake3 import blake3
 
 from fountainnet._text import printable
 from fountainnet.codes.method import Method
-from fountainnet.files.faults import explained
 from fountainnet.files.ledger import Ledger, default_state_folder
-from fountainnet.files.sinks.outputs import FolderOutput, StreamOutput
+from fountainnet.files.sinks.outputs import FolderOutput, StreamOutput, make_folder
 from fountainnet.files.sinks.tree import Folder
 from fountainnet.protocol.outbox import Delivered, Membership
 from fountainnet.protocol.receiving.listener import Listener
@@ -42,8 +41,7 @@ def prepare_output(out: Target, options: ReceiveOptions) -> tuple[Output, Receiv
         check_stream(out, "write")
         return StreamOutput(out), receiver_settings(options, f"stream {os.getpid()} {id(out)}"), ""
     path = os.fspath(out)
-    with explained("write to", path):
-        os.makedirs(path, exist_ok=True)
+    make_folder(path)
     state = Path(options.state_dir or default_state_folder())
     output = FolderOutput(
         Folder(path, options.overwrite, Ledger(state, path) if options.key else None)

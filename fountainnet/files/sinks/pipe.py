@@ -3,6 +3,7 @@
 import fcntl
 import io
 import os
+import select
 import stat
 import sys
 import time
@@ -34,7 +35,7 @@ class PipeSink:
             )
         self._stream, self._entry, self._stopped = stream, manifest.entries[0], stopped
         self._digest = blake3()
-        self._size = self.activity = 0
+        self._size = 0
         self.names: list[bytes] = []
 
     def survey(self) -> Ranges:
@@ -79,14 +80,22 @@ class PipeSink:
     def _write(self, data: memoryview) -> int:
         written: int | None = self._stream.write(data)
         if written is None and isinstance(self._stream, io.RawIOBase):
-            time.sleep(0.002)  # another program left the pipe non-blocking
+            self._await_room()
             return 0
         if written is None:  # a plain object that does not count
             written = len(data)
         if written <= 0:
             raise ValueError(f"write() took {written} bytes")
-        self.activity += 1
         return min(written, len(data))
+
+    def _await_room(self) -> None:
+        """Another program left the pipe non-blocking. Trying on and on would look like life."""
+        try:
+            watcher = select.poll()
+            watcher.register(self._stream.fileno(), select.POLLOUT)
+            watcher.poll()
+        except OSError:
+            time.sleep(0.002)
 
     def _descriptor_on_disk(self) -> int | None:
         """That of a file or a block device."""

@@ -43,8 +43,6 @@ class Folder(NamedTuple):
 
 
 class TreeSink:
-    activity = 0
-
     def __init__(
         self, folder: Folder, manifest: Manifest, terms: Terms, stopped: Callable[[], bool] = bool
     ) -> None:
