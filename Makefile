@@ -26,8 +26,8 @@ field: $(VENV)/.installed-test  ## needs root, for real mounts and private netwo
 soak: $(VENV)/.installed  ## SEEDS=... is how many, from FIRST=...
 	$(BIN)/python -m testbed.soak $(or $(SEEDS),1000) --first $(or $(FIRST),0)
 
-fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang
-	fuzz/run $(BIN)/python $(or $(FUZZ_SECONDS),600)
+fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang; INPUTS=... is how many in all
+	fuzz/run $(BIN)/python $(or $(INPUTS),10000000)
 
 bench: $(VENV)/.installed-bench  ## needs root; CASES=... runs only some
 	benchmarks/install-peers

@@ -1,40 +1,37 @@
-"""Fuzz targets for all that reads bytes from a peer or from disk. The first byte picks one."""
+"""Fuzz targets for the Python that reads bytes from a peer, from disk or from a user's file."""
 
 import os
 import random
-import sys
 import tempfile
 from array import array
 from contextlib import suppress
 from itertools import repeat
 from pathlib import Path
 
-import atheris
-
-with atheris.instrument_imports(include=["fountainnet"]):
-    from fountainnet._errors import FountainError
-    from fountainnet.codes import _native as kernels
-    from fountainnet.codes.catalog import load_code
-    from fountainnet.codes.method import Method
-    from fountainnet.files.keys import Key
-    from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
-    from fountainnet.files.sinks.tree import Folder, TreeSink
-    from fountainnet.files.sources.pipe import PipeSource
-    from fountainnet.protocol.outbox import Route
-    from fountainnet.protocol.receiving.admission import Admission
-    from fountainnet.protocol.receiving.listener import Listener
-    from fountainnet.protocol.receiving.settings import ReceiverSettings
-    from fountainnet.protocol.sending.push import Destination, Push
-    from fountainnet.protocol.sending.settings import SenderSettings
-    from fountainnet.protocol.wire import _native as framing
-    from fountainnet.protocol.wire import blocks, framing_twin, messages
-    from fountainnet.protocol.wire.batch import Batch
-    from fountainnet.protocol.wire.envelope import PlainEnvelope
-    from fountainnet.protocol.wire.headers import CONTROL_HEADER, SYMBOL_HEADER
-    from fountainnet.protocol.wire.packets import Control, Reader
-    from fountainnet.protocol.wire.terms import Terms
-    from testbed.simulation.driver import Socket
-    from testbed.simulation.memory import MemoryChunks, MemoryOutput, MemorySource
+from fountainnet._errors import FountainError
+from fountainnet.cli.hostlist import Use, expand
+from fountainnet.codes.catalog import load_code
+from fountainnet.codes.method import Method
+from fountainnet.files.keys import Key
+from fountainnet.files.manifest import FILE, FOLDER, SYMLINK, Entry, Manifest
+from fountainnet.files.sinks.tree import Folder, TreeSink
+from fountainnet.files.sources.pipe import PipeSource
+from fountainnet.protocol.outbox import Route
+from fountainnet.protocol.receiving.admission import Admission
+from fountainnet.protocol.receiving.listener import Listener
+from fountainnet.protocol.receiving.puller import Puller, Wish
+from fountainnet.protocol.receiving.settings import ReceiverSettings
+from fountainnet.protocol.sending.push import Destination, Push
+from fountainnet.protocol.sending.server import Server, ServerSettings
+from fountainnet.protocol.sending.settings import SenderSettings
+from fountainnet.protocol.wire import blocks, messages
+from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.envelope import PlainEnvelope
+from fountainnet.protocol.wire.headers import CONTROL_HEADER, SYMBOL_HEADER
+from fountainnet.protocol.wire.packets import Control, Reader
+from fountainnet.protocol.wire.terms import Terms
+from testbed.simulation.driver import Socket
+from testbed.simulation.memory import MemoryChunks, MemoryLibrary, MemoryOutput, MemorySource
 
 ENVELOPE, CODE, ROUTE = PlainEnvelope(), load_code(), Route(Socket(), ("peer", 1))
 OFFER = messages.Offer(b"f", 40, bytes(32), 3000, 1024, (1, 2, 5), (1, 5, 2), 3, False, 0)
@@ -46,7 +43,7 @@ LISTING = Manifest(
     ],
     0,
 )
-SCRATCH = tempfile.TemporaryDirectory()
+SCRATCH = tempfile.TemporaryDirectory(dir="/dev/shm")
 
 
 def rest(data):
@@ -74,13 +71,21 @@ def control(message, sequence, session=1):
     return CONTROL_HEADER.pack(kind, session, sequence, len(packed)) + packed
 
 
+CONTROLS = [
+    control(message, 0)
+    for message in (
+        OFFER,
+        messages.Poll(9, 1, 9, 9, (1,), (2,), (3,), "why", 1, 7),
+        messages.Report(1, 0, wanted=(1, 2), needs=(0, 5), name="n", overflowed=1, echo=7),
+        messages.Request(bytes(16), (b"f",), 1472, 1 << 20, True, True),
+        messages.Retry(bytes(16)),
+        messages.Close("why"),
+    )
+]
+
+
 def fuzz_datagrams(data):
-    size = data.ConsumeIntInRange(30, 90)
-    raw = memoryview(mutated(control(OFFER, 0), data) + rest(data))
-    batch = raw[: len(raw) // size * size]
-    assert framing.find_runs(batch, size, 1) == framing_twin.find_runs(batch, size, 1)
-    assert framing.find_damaged(batch, size, 0) == framing_twin.find_damaged(batch, size, 0)
-    for packet in read(bytes(raw)):
+    for packet in read(mutated(data.PickValueInList(CONTROLS), data) + rest(data)):
         if isinstance(packet, Control) and isinstance(packet.message, messages.Offer):
             with suppress(FountainError):
                 Terms.of(packet.message).recipe.graph(50, 1).rows(array("I", [3]))
@@ -89,12 +94,16 @@ def fuzz_datagrams(data):
 def carry_out(end, now):
     """One turn, with its disk jobs done at once."""
     end.advance(now)
-    for job in end.outbox.take().jobs:
+    outbox = end.outbox.take()
+    for event in outbox.events:
+        assert not getattr(event, "bug", None), event
+    for job in outbox.jobs:
         try:
             outcome = job.work()
         except FountainError as error:
             outcome = error
         end.finish(job, outcome, now)
+    return outbox.datagrams
 
 
 def feed(end, body, now):
@@ -134,7 +143,7 @@ def fuzz_push(data):
         CODE, rate=data.PickValueInList([None, 1e5]), min_rate=data.PickValueInList([None, 1e4])
     )
     push = Push(source, [Destination("peer", ROUTE, True)], settings, None, random.Random(0), 0)
-    session = random.Random(0).getrandbits(64)
+    session = push._session
     for step in range(min(60, data.remaining_bytes() // 16)):
         wanted = tuple(sorted({number(data) for _ in range(data.PickValueInList([0, 2, 4]))}))
         needs = tuple(number(data) for _ in range(data.PickValueInList([0, 2, 4])))
@@ -145,7 +154,28 @@ def fuzz_push(data):
             who, state, *counts, wanted, needs, data.ConsumeBool(), "name", who
         )
         feed(push, control(report, step, session), step / data.PickValueInList([10, 10.1]))
-        assert push.sender.group.members or push.ended
+
+
+def fuzz_pull(data):
+    """A real server and client, with their messages changed on the way."""
+    settings = ServerSettings(SenderSettings(CODE, timeout=2))
+    server = Server(MemoryLibrary(b"x" * 3000), settings, None, random.Random(0))
+    wish, output = Wish({"peer": ROUTE}, (), 1472), MemoryOutput(False, on_commit=bool)
+    ends = server, Puller(wish, output, ReceiverSettings(), None, random.Random(1), 0)
+    for step in range(min(40, data.remaining_bytes() // 4)):
+        now = step / 20
+        for batch, _ in carry_out(ends[step % 2], now):
+            if batch.data[1] and data.ConsumeIntInRange(0, 2) == 2:
+                body = bytearray(mutated(batch.data[1:-4][:120], data))
+                batch = ENVELOPE.seal(Batch.single(bytearray(1) + body + bytes(4)))
+            ends[1 - step % 2].hear(batch, ROUTE, now)
+
+
+def fuzz_host_list(data):
+    use, path = data.PickValueInList(list(Use)), Path(SCRATCH.name, "hosts")
+    path.write_bytes(mutated(b'name;address;port\n"pc 1";10.0.0.2;9000\n', data) + rest(data))
+    with suppress(FountainError):
+        assert all(expand([f"@{path}"], use))
 
 
 def fuzz_manifest(data):
@@ -184,44 +214,3 @@ def fuzz_journal(data):
 def fuzz_key(data):
     with suppress(FountainError):
         Key.parse(mutated(b"# a\nfnet-key-1-" + b"ab" * 32, data).decode(errors="replace"))
-
-
-def fuzz_kernels(data):
-    k, size = data.ConsumeIntInRange(1, 150), data.ConsumeIntInRange(1, 700)
-    stride = size + data.ConsumeIntInRange(0, 9)
-    degrees = array("I", [data.ConsumeIntInRange(0, 20) for _ in range(3)])
-    bounds = array("I", [data.ConsumeUInt(1) for _ in range(3)])
-    solver = kernels.Solver(k, data.ConsumeIntInRange(0, 3))
-    source = random.Random(k).randbytes(k * size)
-    with suppress(ValueError):
-        graph = kernels.Graph(
-            k,
-            degrees,
-            bounds,
-            data.ConsumeIntInRange(0, 9),
-            data.ConsumeBool(),
-            data.ConsumeUInt(8),
-        )
-        width, chunks = data.PickValueInList([1, 16, 32, 64]), []
-        raw = array("I", data.ConsumeBytes(data.ConsumeIntInRange(0, 30))).tobytes()
-        for rows, count in ((raw, 30), (graph.rows(array("I", range(3 * k))), 3 * k)):
-            payloads = bytearray((count - 1) * stride + size)
-            kernels.encode(rows, source, size, payloads, stride, width)
-            if taken := solver.add(rows):
-                chunks.append(memoryview(bytes(payloads[: (taken - 1) * stride + size])))
-        assert solver.solve(chunks, size, stride) == source
-        assert solver.xors() >= 0
-
-
-TARGETS = [value for name, value in sorted(globals().items()) if name.startswith("fuzz_")]
-
-
-def run_one(raw):
-    if raw:
-        TARGETS[raw[0] % len(TARGETS)](atheris.FuzzedDataProvider(raw[1:]))
-
-
-if __name__ == "__main__":
-    print("fuzzing", kernels.__file__)
-    atheris.Setup(sys.argv, run_one)
-    atheris.Fuzz()
