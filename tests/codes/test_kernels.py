@@ -3,6 +3,7 @@
 import random
 from array import array
 from itertools import accumulate, islice
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -220,3 +221,11 @@ def test_patch_symbols_fill_any_number_of_holes_with_few_to_spare(holes):
 def test_the_kernels_check_every_length_and_index(misuse):
     with pytest.raises(ValueError, match=r"\w"):
         misuse()
+
+
+def test_no_c_returns_a_constant_by_the_macro_that_newer_headers_leave_uncounted():
+    """Python 3.12 made None immortal, and 3.11, which the same wheel serves, runs out of it."""
+    sources = list(Path(__file__).parents[2].glob("fountainnet/**/c/*.[ch]"))
+    if not sources:
+        pytest.skip("this is an installed wheel")
+    assert [path.name for path in sources if "Py_RETURN_" in path.read_text()] == []
