@@ -101,7 +101,8 @@ async def resolve(text: str, listening: bool = False) -> Peer:
     try:
         found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
     except (OSError, ValueError) as error:
-        raise TransferError(f"unknown host {host!r}: {getattr(error, 'strerror', error)}") from None
+        why = getattr(error, "strerror", "that is not a usable name")
+        raise TransferError(f"unknown host {host!r}: {why}") from None
     # Both ends prefer IPv4, so that a name with both kinds of address means the same to each.
     peers = sorted((Peer.from_socket(each[4]) for each in found), key=lambda peer: ":" in peer.host)
     return next((peer for peer in peers if routed_address(peer)), peers[0])

@@ -7,6 +7,7 @@ import socket
 import time
 from collections import deque
 from collections.abc import Callable
+from ipaddress import ip_address
 from math import inf
 
 from fountainnet._accelerate import native
@@ -61,6 +62,7 @@ class Endpoint:
     def send(self, batch: Batch, peer: Peer) -> None:
         """Failures count as loss; `error` tells the owner when they persist."""
         if self._backlog_bytes < _MOST_BACKLOG and not self._closed:
+            peer = peer._replace(local=self._source) if self._source else peer
             self._backlog.append((batch, peer))
             self._backlog_bytes += len(batch.data)
             self._flush()
@@ -87,6 +89,10 @@ class Endpoint:
     def _take(self, sock: socket.socket, interface: Interface | None) -> None:
         self.socket, self.interface = sock, interface
         self.address = Peer.from_socket(sock.getsockname())
+        source = ip_address(interface.source).packed if interface and interface.source else b""
+        # A socket that is bound to a group cannot also be bound to the address that was asked for.
+        alike = self.address.is_group and len(source) == len(ip_address(self.address.host).packed)
+        self._source = source if alike else b""
         self._dropped = 0, 0  # messages by the kernel, and datagrams by us
         if native("net") and os.environ.get("FNET_PORTABLE_SOCKETS", "0") in ("", "0"):
             from fountainnet.net.batched import BatchedIO

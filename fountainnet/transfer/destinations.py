@@ -75,8 +75,11 @@ class Destinations:
                 push.note_reach(way.destination, trouble, way.neighbour.ever_resolved, now)
 
     async def settle(self, push: Push) -> None:
-        """A short transfer can be over while all of it still waits for an answer to ARP."""
+        """A short transfer can be over while none of it has left, or all still waits for ARP."""
         self.check_neighbours(push)
+        for each in self.usable if push.sender.terms.one_way else ():
+            if error := each.route.socket.error:
+                push.note_reach(each, f"cannot send: {error.strerror}", False, time.monotonic())
         while not push.sender.error and any(
             way.neighbour.in_doubt and not way.destination.unreachable
             for way in self._ways.values()

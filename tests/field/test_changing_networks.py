@@ -190,6 +190,24 @@ def test_both_ends_use_their_second_addresses(scene, portable):
     here.finish([here.receive(), here.start(0, "send", here.path, *options)])
 
 
+def test_a_receiver_in_a_group_answers_from_the_address_that_it_was_given(scene):
+    here = scene(size=1000)
+    here.net.ip(1, "address add 10.201.0.71/24 dev eth0")
+    receiver = here.receive("--listen", GROUP, "--interface", "10.201.0.71")
+    options = "--to", GROUP, "--expect", "10.201.0.71", "--timeout", 5
+    here.finish([here.start(0, "send", here.path, *options), receiver])
+
+
+def test_a_tiny_one_way_file_that_the_firewall_stops_is_a_failure(scene):
+    here = scene(size=1)
+    table = "table ip wall {\nchain out {\ntype filter hook output priority 0\ndrop\n}\n}\n"
+    here.net.run(0, "nft", "-f", "-", script=table)
+    options = "--to", here.net.ipv4(1), "--one-way", "--rate", "100M"
+    sender = here.start(0, "send", here.path, *options)
+    assert sender.wait() == 1
+    assert "not permitted" in sender.stderr
+
+
 def test_bad_entries_among_several_are_absent_and_the_rest_go_on(scene):
     here = scene(size=1000)
     receiver, bad = here.receive("--name", "pc"), ["a..b", "10.9.9.9", "pc:port", "[fe80::9]"]

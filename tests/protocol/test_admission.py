@@ -103,6 +103,16 @@ def test_a_few_recorded_datagrams_neither_lock_a_live_sender_out_nor_end_the_wai
     assert causes(receiver) == [Cause.DELIVERED]
 
 
+def test_an_offer_and_one_symbol_that_solves_a_block_are_given_up_on():
+    world = World(0, tick=0.01)
+    receiver, (offer, symbols, *_) = world.add_receiver(), recorded(redundancy=0.5)
+    for batch in (offer, symbols.part(0, 1)):
+        receiver.hear(batch, STRANGER, [])
+    world.run()
+    assert receiver.receiver.assembly.undrained
+    assert not receiver.end.receivers
+
+
 def test_a_copy_of_an_offer_from_a_barred_address_does_not_bar_its_sender():
     world = World(1000)
     sender, receiver = world.add_sender(), world.add_receiver()

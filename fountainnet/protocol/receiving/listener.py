@@ -191,9 +191,8 @@ class Listener(End):
             if receiver.error and not receiver.terms.one_way:
                 self._unwanted[session] = receiver.title
         if not self._is_worth_reporting(receiver):
-            if receiver.error and (
-                receiver.terms.one_way or receiver.cause is not Cause.INTERRUPTED
-            ):
+            # Whoever interrupts a one-off receiver knows what it was doing.
+            if receiver.error and (self._admission.keep or receiver.cause is not Cause.INTERRUPTED):
                 gave_up = f"gave up on {printable(receiver.title)}: {receiver.error}"
                 self.outbox.events.append(Notice(gave_up))
             return

@@ -297,7 +297,7 @@ class Receiver:
             return min(quiet_from + min(_LINGER, timeout) + round_trip, self.concluded_at + timeout)
         if self.stage is Stage.PROVING and not self.terms.one_way:
             return -inf if feedback.all_ended else self.began + timeout
-        if self._disk.busy or self.assembly.undrained:
+        if self.stage is not Stage.PROVING and (self._disk.busy or self.assembly.undrained):
             return inf  # what has arrived may yet be enough
         if feedback.all_ended:
             return feedback.heard_at + (_STRAGGLERS if self.terms.one_way else 0.0)

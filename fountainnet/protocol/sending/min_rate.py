@@ -114,4 +114,5 @@ class MinRate:
             return got / max(most, 1)
 
         enough = min(1 / _WORTHWHILE, self._rate / delivered)
-        return Finding([each for each in aside if each in self._blockers or share(each) < enough])
+        slow = [each for each in aside if each in self._blockers or share(each) < enough]
+        return Finding(slow if len(slow) < len(self._group.receiving) else [])  # a rest to help
