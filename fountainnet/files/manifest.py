@@ -87,7 +87,7 @@ class Manifest:
             if not 0 < count <= MAX_ENTRIES:
                 raise TransferError(f"a transfer holds 1 to {MAX_ENTRIES} files and folders")
             entries = list(_unpack_entries(packed, count))
-        except (StructError, IndexError, ValueError):
+        except (StructError, IndexError, ValueError, OverflowError):
             raise TransferError("the sender's list of files is malformed") from None
         if sum(entry.size for entry in entries) > _MAX_SIZE:
             raise TransferError("the sender's files are impossibly large")

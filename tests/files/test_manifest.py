@@ -141,3 +141,10 @@ def test_nothing_outside_can_be_asked_for(offered, asked):
 def test_a_symlink_that_is_asked_for_is_sent_as_a_symlink(offered):
     (entry,) = scan(select_roots(offered, [b"up"])).manifest.entries
     assert entry.kind == SYMLINK
+
+
+@pytest.mark.parametrize("claimed", [2, 2**31, 2**64 - 1])
+def test_a_symlink_that_claims_more_than_there_is_is_malformed(claimed):
+    entries = [Entry(SYMLINK, b"a", 0, 0, claimed, b"x"), Entry(FILE, b"b", 0, 0)]
+    with pytest.raises(TransferError):
+        Manifest.unpack(Manifest(entries, 0).pack())
