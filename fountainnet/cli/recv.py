@@ -24,9 +24,9 @@ from fountainnet.files.ledger import default_state_folder
 from fountainnet.files.receipts import Receipts
 from fountainnet.net.addresses import DEFAULT_PORT
 from fountainnet.net.sockets import DEFAULT_BUFFER
-from fountainnet.transfer.options import ObservedOptions, ReceiveOptions
+from fountainnet.transfer.options import ReceiveOptions
 from fountainnet.transfer.receiving import receive, receive_each
-from fountainnet.transfer.receiving_end import Target
+from fountainnet.transfer.receiving_end import ObservedOptions, Target
 from fountainnet.transfer.results import ReceiveResult
 
 

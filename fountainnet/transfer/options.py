@@ -1,6 +1,6 @@
 """The settings of the public calls. Rates are bits a second of UDP payload; times are seconds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 from os import PathLike
@@ -10,9 +10,7 @@ from fountainnet.codes.method import Method
 from fountainnet.files.keys import Key
 from fountainnet.net.addresses import Peer
 from fountainnet.net.sockets import DEFAULT_BUFFER
-from fountainnet.protocol.receiving.storage import Receipt
 from fountainnet.protocol.wire import limits
-from fountainnet.transfer.results import ReceiveResult
 
 DEFAULT_TIMEOUT = 30.0
 
@@ -134,14 +132,6 @@ class ReceiveOptions(_Options):
         Method.named(self.decoder)
         _check_range(self.max_size, 0, inf, "the largest size", " bytes")
         _check_range(self.socket_buffer, 16384, 1 << 30, "the socket buffer", " bytes")
-
-
-@dataclass(frozen=True, kw_only=True)
-class ObservedOptions(ReceiveOptions):
-    """For the command, which must learn of each copy before the copy's sender does."""
-
-    record: Callable[[Receipt], None] | None = None  # on the disk's thread
-    delivered: Callable[[ReceiveResult], None] | None = None
 
 
 def secret_of(options: _Options) -> bytes | None:

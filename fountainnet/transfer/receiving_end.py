@@ -4,6 +4,7 @@ import os
 import socket
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -20,9 +21,9 @@ from fountainnet.protocol.receiving.listener import Listener
 from fountainnet.protocol.receiving.puller import Puller
 from fountainnet.protocol.receiving.receiver import Receiver
 from fountainnet.protocol.receiving.settings import ReceiverSettings
-from fountainnet.protocol.receiving.storage import Output
+from fountainnet.protocol.receiving.storage import Output, Receipt
 from fountainnet.transfer.driver import Driver
-from fountainnet.transfer.options import DEFAULT_TIMEOUT, ObservedOptions, ReceiveOptions
+from fountainnet.transfer.options import DEFAULT_TIMEOUT, ReceiveOptions
 from fountainnet.transfer.results import (
     PROGRESS_PERIOD,
     Progress,
@@ -33,6 +34,14 @@ from fountainnet.transfer.streams import check_stream
 
 Target = str | os.PathLike[str] | BinaryIO
 _NAPS = 0.004, 0.07
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservedOptions(ReceiveOptions):
+    """For the command, which must learn of each copy before the copy's sender does."""
+
+    record: Callable[[Receipt], None] | None = None  # on the disk's thread
+    delivered: Callable[[ReceiveResult], None] | None = None
 
 
 def prepare_output(out: Target, options: ReceiveOptions) -> tuple[Output, ReceiverSettings, str]:
