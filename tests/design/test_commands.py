@@ -168,7 +168,7 @@ def test_ctrl_c_leaves_the_best_so_far(tmp_path):
             errors = process.communicate(timeout=60)[1]
         finally:
             process.kill()
-    assert process.returncode == 130
+    assert process.returncode == 130, errors
     assert "holds the best of" in errors
     assert "Traceback" not in errors
     assert design.load_code(out).recipe(30).degrees[0] == 1
