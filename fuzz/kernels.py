@@ -80,8 +80,9 @@ def _send(data, loop):
     batch = NOISE[: min(size * count, 100_000 // max(size, 1) * size) + extra]
     to = loop.address[: data.PickValueInList([99] * 7 + [0, 5])]
     local = data.PickValueInList([b"", b"\x7f\0\0\1", bytes(16), b"odd", bytes(40)])
+    ecn = data.PickValueInList([0, 2, 3, -1, 256])
     try:
-        sent = sockets.send(loop.socket.fileno(), batch, size, to, local, data.ConsumeBool())
+        sent = sockets.send(loop.socket.fileno(), batch, size, ecn, to, local, data.ConsumeBool())
     except (ValueError, OSError):
         return b""
     assert sent * size <= len(batch)
@@ -92,7 +93,7 @@ def fuzz_sockets(data):
     loop = data.PickValueInList(LOOPS)
     sent, came = b"".join(_send(data, loop) for _ in range(data.ConsumeIntInRange(1, 2))), b""
     while messages := sockets.receive(loop.socket.fileno(), SCRATCH):
-        for datagrams, size, source, local, _, merged in messages:
+        for datagrams, size, source, local, _, merged, _ in messages:
             assert (0 < size <= len(datagrams), len(local) in (4, 16), merged > 0) == (True,) * 3
             assert source[:4] == loop.address[:4]
             came += datagrams

@@ -60,15 +60,15 @@ class BatchedIO:
         messages = drain.take() if drain else _native.receive(self._descriptor, self._scratch)
         now, wall = time.monotonic(), time.time()
         arrivals = []
-        for data, size, source, local, stamped, merged in messages:
+        for data, size, source, local, stamped, merged, ecn in messages:
             if not data:
                 continue
             peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), excused)
             self.per_message += (max(1, len(data) // size / merged) - self.per_message) / 8
             view, whole = memoryview(data), len(data) // size * size
-            arrivals.append(Arrival(Batch(view[:whole], size), peer, when))
+            arrivals.append(Arrival(Batch(view[:whole], size, ecn), peer, when))
             if whole < len(data):  # a shorter datagram can be the tail of a merged batch
-                arrivals.append(Arrival(Batch.single(data[whole:]), peer, when))
+                arrivals.append(Arrival(Batch(view[whole:], len(data) - whole, ecn), peer, when))
         return arrivals
 
     def send(self, batch: Batch, peer: Peer) -> int:

@@ -20,6 +20,7 @@ _IP_MTU_DISCOVER, _IP_MTU, _IPV6_MTU_DISCOVER, _IPV6_MTU, _NEVER_FRAGMENT = 10, 
 _IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_MEMINFO, _MAY_FRAGMENT = 49, 29, 55, 0
 IP_PKTINFO = 8 if LINUX else 26
 _MCAST_JOIN_SOURCE_GROUP = 46 if LINUX else 82
+_SHOW_ECN = (socket.IPPROTO_IP, socket.IP_RECVTOS), (socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS)
 
 
 @contextmanager
@@ -41,6 +42,9 @@ def _configure(sock: socket.socket, buffer: int) -> None:
     for option, size in ((socket.SO_RCVBUF, buffer), (socket.SO_SNDBUF, _SEND_BUFFER)):
         with suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, option, size)
+    for level, option in _SHOW_ECN:
+        with suppress(OSError):
+            sock.setsockopt(level, option, 1)
     if LINUX:
         sock.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _NEVER_FRAGMENT)
         sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)

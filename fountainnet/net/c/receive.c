@@ -16,6 +16,11 @@ static void read_control(struct msghdr *header, Message *message) {
         } else if (c->cmsg_level == IPPROTO_IPV6 && c->cmsg_type == IPV6_PKTINFO) {
             message->local_length = 16;
             memcpy(message->local, CMSG_DATA(c), 16);
+        } else if (c->cmsg_level == IPPROTO_IP && c->cmsg_type == IP_TOS) {
+            message->ecn = *CMSG_DATA(c) & 3;
+        } else if (c->cmsg_level == IPPROTO_IPV6 && c->cmsg_type == IPV6_TCLASS) {
+            memcpy(&message->ecn, CMSG_DATA(c), sizeof message->ecn);
+            message->ecn &= 3;
         }
     }
 }
@@ -45,7 +50,7 @@ int read_messages(int descriptor, char *scratch, Message *messages) {
 }
 
 static int continues(const Message *a, const Message *b) {
-    return a->segment && a->segment == b->segment && a->length % a->segment == 0 &&
+    return a->segment && a->segment == b->segment && a->length % a->segment == 0 && a->ecn == b->ecn &&
            !memcmp(&a->source, &b->source, sizeof a->source) &&
            !memcmp(a->local, b->local, sizeof a->local);
 }
@@ -65,9 +70,9 @@ PyObject *join_messages(const Message *messages, int count) {
             for (int i = first; i < stop; out += messages[i++].length)
                 memcpy(out, messages[i].data, messages[i].length);
             const Message *last = &messages[stop - 1];
-            item = Py_BuildValue("Nny#y#di", data, (Py_ssize_t)last->segment, &last->source,
+            item = Py_BuildValue("Nny#y#dii", data, (Py_ssize_t)last->segment, &last->source,
                                  (Py_ssize_t)last->source_length, last->local,
-                                 (Py_ssize_t)last->local_length, last->time, stop - first);
+                                 (Py_ssize_t)last->local_length, last->time, stop - first, last->ecn);
         }
         if (!item || PyList_Append(result, item)) Py_CLEAR(result);
         Py_XDECREF(item);

@@ -11,12 +11,12 @@ static void add_control(struct msghdr *header, int level, int type, const void *
 }
 
 PyObject *send_batch(PyObject *Py_UNUSED(module), PyObject *args) {
-    int descriptor, offload, sent;
+    int descriptor, ecn, offload, sent;
     Py_buffer batch;
     Py_ssize_t size, address_length, local_length;
     const char *address, *local;
-    if (!PyArg_ParseTuple(args, "iy*ny#y#p", &descriptor, &batch, &size, &address, &address_length,
-                          &local, &local_length, &offload))
+    if (!PyArg_ParseTuple(args, "iy*niy#y#p", &descriptor, &batch, &size, &ecn, &address,
+                          &address_length, &local, &local_length, &offload))
         return NULL;
     if (size < 1 || size > UINT16_MAX || batch.len % size) {
         PyBuffer_Release(&batch);
@@ -36,6 +36,10 @@ PyObject *send_batch(PyObject *Py_UNUSED(module), PyObject *args) {
         struct in6_pktinfo info = {0};
         memcpy(&info.ipi6_addr, local, 16);
         add_control(&header, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
+    }
+    if (ecn) { /* an IPv6 socket may send either kind, and the kernel skips the one that is not its */
+        add_control(&header, IPPROTO_IP, IP_TOS, &ecn, sizeof ecn);
+        add_control(&header, IPPROTO_IPV6, IPV6_TCLASS, &ecn, sizeof ecn);
     }
     Py_ssize_t segments = offload && batch.len > size ? MOST_BYTES_PER_SEND / size : 1;
     if (segments > MOST_SEGMENTS) segments = MOST_SEGMENTS;

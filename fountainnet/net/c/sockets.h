@@ -34,6 +34,7 @@ typedef struct {
     uint8_t local[16];
     size_t local_length;
     double time;
+    int ecn;
 } Message;
 
 /* receive.c. read_messages needs no GIL, and returns -1 with errno set if the socket has an error. */

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 Address = tuple[Any, ...]  # as the socket module gives it
+ECN_CAPABLE, ECN_MARKED = 2, 3  # ECT(0) and CE of RFC 3168
 
 
 class Batch(NamedTuple):
@@ -11,6 +12,7 @@ class Batch(NamedTuple):
 
     data: memoryview
     size: int
+    ecn: int = 0  # the two bits of their IP headers
 
     @classmethod
     def single(cls, datagram: bytes | bytearray) -> "Batch":
@@ -21,7 +23,7 @@ class Batch(NamedTuple):
         return len(self.data) // self.size
 
     def part(self, start: int, stop: int) -> "Batch":
-        return Batch(self.data[start * self.size : stop * self.size], self.size)
+        return Batch(self.data[start * self.size : stop * self.size], self.size, self.ecn)
 
     def each(self) -> Iterator[memoryview]:
         return (self.data[at : at + self.size] for at in range(0, len(self.data), self.size))
@@ -30,8 +32,8 @@ class Batch(NamedTuple):
         """The batch less the datagrams at these rising positions."""
         if not positions:
             return self
-        data, size = self
+        data, size, ecn = self
         starts = [0, *((position + 1) * size for position in positions)]
         stops = [*(position * size for position in positions), len(data)]
         kept = b"".join([data[start:stop] for start, stop in zip(starts, stops, strict=True)])
-        return Batch(memoryview(kept), size)
+        return Batch(memoryview(kept), size, ecn)

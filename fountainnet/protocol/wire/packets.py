@@ -25,6 +25,7 @@ class Control(NamedTuple):
     sequence: int
     message: Message
     size: int  # of the datagram
+    ecn: int = 0
 
 
 class Symbols(NamedTuple):
@@ -38,6 +39,7 @@ class Symbols(NamedTuple):
     symbol_size: int
     stride: int
     chunk: Chunk
+    ecn: int = 0
 
     @property
     def size(self) -> int:
@@ -113,6 +115,7 @@ class Reader:
         self.rejected += batch.datagrams - opened.datagrams
         if not opened.data:
             return []
+        opened = opened._replace(ecn=batch.ecn)
         if symbol_room(self._envelope, batch.size) > 0:
             runs = find_runs(opened.data, batch.size, self._envelope.head)
         else:
@@ -141,7 +144,7 @@ class Reader:
         else:
             payloads = batch.data[start : start + length]
         bits, chunk = int.from_bytes(mask, "little"), Chunk(seed, indices, payloads)
-        return Symbols(session, sequence, bits, block, k, size, batch.size, chunk)
+        return Symbols(session, sequence, bits, block, k, size, batch.size, chunk, batch.ecn)
 
     def _control(self, batch: Batch, at: int) -> Control:
         body = batch.data[at : at + batch.size - self._envelope.head - self._envelope.tail]
@@ -149,4 +152,4 @@ class Reader:
             raise Malformed
         kind, session, sequence, length = CONTROL_HEADER.unpack_from(body)
         message = messages.decode(kind, body[CONTROL_HEADER.size : CONTROL_HEADER.size + length])
-        return Control(session, sequence, message, batch.size)
+        return Control(session, sequence, message, batch.size, batch.ecn)
