@@ -1,8 +1,10 @@
 """fnet proxy"""
 
 import random
+from dataclasses import replace
 from functools import partial
 from math import inf
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -16,6 +18,7 @@ from fountainnet.cli.runtime import run
 from fountainnet.net.addresses import resolve
 from fountainnet.proxy.channel import Faults
 from fountainnet.proxy.relay import Proxy
+from fountainnet.proxy.trace import read_trace
 
 FaultOption = partial(Option, rich_help_panel="More faults")
 RunOption = partial(Option, rich_help_panel="Running")
@@ -43,6 +46,16 @@ def command(
     queue: Annotated[
         float, FaultOption(help="How much may wait at --rate.", show_default="50ms", **DELAY)
     ] = Faults.queue,
+    bucket: Annotated[
+        float, FaultOption(help="How much may pass at once after a lull, as at a policer.", **DELAY)
+    ] = 0.0,
+    mark: Annotated[
+        float | None, FaultOption(help="Set ECN's mark on what waits longer than this.", **DELAY)
+    ] = None,
+    trace: Annotated[
+        Path | None,
+        FaultOption(help="A table of time, rate, delay and loss, to replay.", metavar="FILE"),
+    ] = None,
     no_return: Annotated[
         bool, FaultOption("--no-return", help="Lose everything on the way back, like a data diode.")
     ] = False,
@@ -68,11 +81,11 @@ def command(
 
     async def relay() -> None:
         faults = Faults(loss, burst, delay, jitter, reorder, duplicate, corrupt, rate, queue)
+        faults = replace(faults, bucket=bucket, mark=inf if mark is None else mark)
+        changes = read_trace(trace, faults) if trace else None
         inward, outward = await resolve(listen, listening=True), await resolve(to)
-        proxy = Proxy(inward, outward, faults, chosen_seed, interface, ttl)
+        proxy = Proxy(inward, outward, faults, chosen_seed, interface, ttl, changes, not no_return)
         try:
-            if no_return:
-                proxy.back.configure(Faults(loss=1))
             about = proxy.address, outward, chosen_seed
             log.info("relaying %s to %s, with seed %d", *about, extra={"event": "listening"})
             await proxy.until_idle(idle_exit or inf)

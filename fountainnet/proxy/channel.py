@@ -5,10 +5,11 @@ from math import inf, log, log1p
 from random import Random
 
 from fountainnet._errors import UsageError
-from fountainnet.protocol.wire.batch import Batch
+from fountainnet.protocol.wire.batch import ECN_MARKED, Batch
 
 _TICK = 0.0005  # datagrams that leave within this long of each other are delivered together
 _REORDER_DELAYS = 0.001, 0.005
+_SHARES = "loss", "reorder", "duplicate", "corrupt"
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,11 @@ class Faults:
     corrupt: float = 0.0
     rate: float | None = None  # bits a second of UDP payload
     queue: float = 0.05  # seconds of traffic that may wait at that rate
+    bucket: float = 0.0  # seconds of traffic that may pass at once after a lull, as at a policer
+    mark: float = inf  # the wait in the queue beyond which ECN's congestion mark is set
 
     def __post_init__(self) -> None:
-        for name in ("loss", "reorder", "duplicate", "corrupt"):
+        for name in _SHARES:
             if not 0 <= getattr(self, name) <= 1:
                 raise UsageError(f"{name} must be from 0 to 100%")
         if not 1 <= self.burst < inf:
@@ -83,21 +86,18 @@ class _Events:
 class Channel:
     def __init__(self, faults: Faults, seed: int | str) -> None:
         self.counts = Counts()
-        self._seed = seed
         self._timing, self._bits = Random(f"{seed} timing"), Random(f"{seed} bits")
         self._free_at = self._last_due = -inf
+        self._randoms = {name: Random(f"{seed} {name}") for name in _SHARES}
         self.configure(faults)
 
     def configure(self, faults: Faults) -> None:
         self.faults = faults
         self._loss, self._reorder, self._duplicate, self._corrupt = (
-            _Events(getattr(faults, name), burst, Random(f"{self._seed} {name}"))
-            for name, burst in (
-                ("loss", faults.burst),
-                ("reorder", 1),
-                ("duplicate", 1),
-                ("corrupt", 1),
+            _Events(
+                getattr(faults, name), faults.burst if name == "loss" else 1, self._randoms[name]
             )
+            for name in _SHARES
         )
 
     def carry(self, batch: Batch, now: float) -> list[tuple[float, Batch]]:
@@ -112,18 +112,26 @@ class Channel:
         self.counts.delivered += sum(part.datagrams for _, part in deliveries)
         return deliveries
 
+    def backlog(self, now: float) -> float:
+        """Seconds of traffic in the queue."""
+        return max(0.0, self._free_at - now)
+
     def _queue(self, batch: Batch, now: float) -> list[tuple[float, Batch]]:
         if not self.faults.rate:
             return [(now, batch)]
         each = 8 * batch.size / self.faults.rate
-        start = max(self._free_at, now)
+        start = max(self._free_at, now - self.faults.bucket)
         spare = now + self.faults.queue - start
         admitted = min(batch.datagrams, int(spare / each) + 1) if spare >= 0 else 0
         self.counts.overflowed += batch.datagrams - admitted
         self._free_at = start + admitted * each
+        if batch.ecn and start - now > self.faults.mark:
+            batch = batch._replace(ecn=ECN_MARKED)
+        if self.faults.bucket and not self.faults.queue:  # a policer holds nothing back
+            return [(now, batch.part(0, admitted))] if admitted else []
         step = max(1, int(_TICK / each))
         stops = [(first, min(first + step, admitted)) for first in range(0, admitted, step)]
-        return [(start + stop * each, batch.part(first, stop)) for first, stop in stops]
+        return [(max(now, start + stop * each), batch.part(first, stop)) for first, stop in stops]
 
     def _damage(self, batch: Batch, due: float) -> list[tuple[float, Batch]]:
         counts = self.counts
@@ -133,7 +141,7 @@ class Channel:
         count = batch.datagrams
         if corrupted := self._corrupt.among(count):
             counts.corrupted += len(corrupted)
-            batch = Batch(memoryview(bytearray(batch.data)), batch.size)
+            batch = batch._replace(data=memoryview(bytearray(batch.data)))
             for position in corrupted:
                 bit = self._bits.randrange(8 * batch.size)
                 batch.data[position * batch.size + bit // 8] ^= 1 << bit % 8

@@ -6,6 +6,7 @@ import time
 from dataclasses import fields
 from functools import partial
 from itertools import count
+from math import inf
 
 from fountainnet._errors import TransferError, UsageError
 from fountainnet.net.addresses import Peer
@@ -16,6 +17,7 @@ from fountainnet.net.portable import Arrival
 from fountainnet.net.sockets import open_listener, open_towards
 from fountainnet.protocol.wire.batch import Batch
 from fountainnet.proxy.channel import Channel, Counts, Faults
+from fountainnet.proxy.trace import Trace
 
 _MAX_CLIENTS = 256
 _MOST_IN_FLIGHT = 512 << 20
@@ -32,6 +34,8 @@ class Proxy:
         seed: int,
         interface: str | None = None,
         ttl: int | None = None,
+        trace: Trace | None = None,
+        returns: bool = True,
     ) -> None:
         if listen[:2] == to[:2] or (listen.is_any and listen.port == to.port and to.is_loopback):
             raise UsageError("--listen and --to are the same, so datagrams would go round for ever")
@@ -40,8 +44,10 @@ class Proxy:
         inward = choose_interface(interface, listen) if listen.is_group or not to.is_group else None
         self.forward, self.back = (
             Channel(faults, f"{seed} forward"),
-            Channel(faults, f"{seed} back"),
+            Channel(faults if returns else Faults(loss=1), f"{seed} back"),
         )
+        self._trace, self._traced = trace, [self.forward, self.back] if returns else [self.forward]
+        self._first_heard_at = inf
         self._front = Endpoint(open_listener(listen, inward), self._from_clients, deep=True)
         self.address = listen._replace(port=self._front.address.port)
         self._clients: dict[Peer, Endpoint] = {}  # the least recently heard first
@@ -90,7 +96,11 @@ class Proxy:
         self._deliver()
 
     def _carry(self, channel: Channel, batch: Batch, when: float, via: Endpoint, to: Peer) -> None:
-        self._heard_at = when
+        self._heard_at, self._first_heard_at = when, min(self._first_heard_at, when)
+        if self._trace and channel in self._traced:
+            faults = self._trace.at(when - self._first_heard_at)
+            if faults is not channel.faults:
+                channel.configure(faults)
         if self._in_flight_bytes > _MOST_IN_FLIGHT:
             channel.counts.overflowed += batch.datagrams
             return
