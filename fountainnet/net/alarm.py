@@ -15,13 +15,16 @@ class Alarm:
         self._handle: asyncio.Handle | None = None
         self._when = inf
 
-    def set(self, when: float) -> None:
+    def set(self, when: float, punctual: bool = False) -> None:
+        """The loop's timers count milliseconds. `punctual` holds the loop up for a shorter wait."""
         if when < self._when:
             self.cancel()
             # uvloop rounds to milliseconds, and would spin on a delay that rounds to none.
             delay = ceil((when - time.monotonic()) * 1000) / 1000
             self._when = when
-            if delay > 0:
+            if punctual and delay == 0.001:
+                self._handle = self._loop.call_soon(self._sleep_and_ring)
+            elif delay > 0:
                 self._handle = self._loop.call_later(delay, self._ring)
             else:
                 self._handle = self._loop.call_soon(self._ring)
@@ -30,6 +33,10 @@ class Alarm:
         if self._handle:
             self._handle.cancel()
         self._handle, self._when = None, inf
+
+    def _sleep_and_ring(self) -> None:
+        time.sleep(max(0.0, self._when - time.monotonic()))
+        self._ring()
 
     def _ring(self) -> None:
         self._handle, self._when = None, inf

@@ -43,6 +43,11 @@ class End(ABC):
     @abstractmethod
     def ended(self) -> bool: ...
 
+    @property
+    def punctual(self) -> bool:
+        """Whether the deadline should be kept to a fraction of a millisecond, at a cost in CPU."""
+        return False
+
     @abstractmethod
     def advance(self, now: float) -> None:
         """Do what is due."""

@@ -161,7 +161,7 @@ class Driver(Generic[Result]):
         end.advance(began)
         self._carry_out(end)
         end.delivered(began, time.monotonic())
-        self._turn_alarm.set(end.deadline)
+        self._turn_alarm.set(end.deadline, end.punctual)
         self._watch_alarm.set(began + self._watch_period)
 
     def _look(self, end: End) -> None:

@@ -83,3 +83,49 @@ def test_the_rate_follows_a_change_in_the_path(later, expected):
         world.at(moment, lambda: rates.append(8 * sender.sender.rate))
     world.run(moment)
     assert sum(rates) / 10 == pytest.approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("size", "faults", "least_use", "most_waste"),
+    [
+        (800_000, Faults(delay=0.3, rate=256e3, queue=1), 0.85, 1.2),
+        (200_000, Faults(delay=0.001, rate=64e3, queue=2), 0.85, 1.15),
+        (30_000, Faults(delay=0.001, rate=9600, queue=2), 0.7, 1.6),
+    ],
+    ids=["256k", "64k", "9.6k"],
+)
+def test_a_slow_link_is_not_flooded(size, faults, least_use, most_waste):
+    use, waste = run(size, faults)
+    assert use >= least_use
+    assert waste <= most_waste
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_copy_crosses_a_link_that_loses_nine_in_ten_each_way(seed):
+    world = World(DATA[:200_000], seed, tick=0.002)
+    sender = world.add_sender()
+    world.add_receiver(Faults(loss=0.9, delay=0.0002, rate=1e8), payloads=False)
+    world.run()
+    assert sender.outcomes == {"r0": "verified"}
+
+
+@pytest.mark.parametrize(("delay", "trips"), [(0.0005, 14), (0.1, 3)])
+def test_a_small_file_does_not_wait_for_the_rate_to_be_found(delay, trips):
+    world = World(DATA[:70_000])
+    world.add_sender()
+    receiver = world.add_receiver(Faults(delay=delay, rate=1e9))
+    assert world.run().receivers[0].copy == world.data
+    assert receiver.done_at < trips * 2 * delay
+
+
+@pytest.mark.parametrize("mode", ["push", "pull"])
+def test_a_host_that_never_answers_is_asked_ever_less_often(mode):
+    world = World(1000)
+    if mode == "push":
+        asker, counted = world.add_sender(), "wire_bytes"
+    else:
+        server = world.add_server()
+        asker, counted, server.alive = world.add_client([server]), "sent_bytes", False
+    sent = [getattr(world.run(moment) and asker, counted) for moment in (5, 24, 29)]
+    assert sent[2] - sent[1] < sent[0] / 2.5
+    assert sent[2] < 30_000

@@ -1,98 +1,371 @@
-"""One rate for a whole group, and how often its receivers may report."""
+"""Sets the rate and the window, for a whole group. docs/congestion.md explains it.
 
+    STARTUP -> DRAIN -> CRUISE -> PROBE
+                 ^---------'--------'      on an alarm
+    TRIAL, from any of them and back       on loss that is new, or that cuts do not cure
+
+The model and the cycle are BBRv3's. Any receiver may raise an alarm, and then leads the group.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from math import inf
 from typing import Generic, Protocol, TypeVar
 
-from fountainnet.protocol.congestion.pacing import SendLog
-from fountainnet.protocol.congestion.path import Path, Sample
-from fountainnet.protocol.congestion.rate import RateAdvisor
+from fountainnet.protocol.congestion.alarms import Alarm, Cause, Gauge
+from fountainnet.protocol.congestion.claim import Claim
+from fountainnet.protocol.congestion.climb import Climb, plan
+from fountainnet.protocol.congestion.path import SHORTEST_ROUND, Path, Round, Sample
+from fountainnet.protocol.congestion.reporting import Reporting
+from fountainnet.protocol.congestion.trial import Trial, Verdict
+from fountainnet.protocol.congestion.window import FIRST_DATAGRAMS, STARTUP_GAIN, window
 
-# Datagrams a second. A short path starts faster, since a mistake there is seen sooner.
-_SLOWEST_START, _FASTEST_START, _START_PER_ROUND_TRIP = 850, 8500, 64
-_SLOWEST = 4
-_DATAGRAMS_PER_REPORT = 12  # keeps a whole group's feedback under 1% of the bytes sent
-_DATAGRAMS_PER_LEADER_REPORT = 24
-_LEADER_INTERVALS = 0.005, 0.1
-_LONGEST_INTERVAL = 5.0
-_UNHEARD_GRACE = 0.1  # seconds of sending, beyond two round trips, that may go unconfirmed
+# The most to start at, in datagrams: a round trip, and a second. A short path soon shows a mistake.
+_BOLDEST_WINDOW, _BOLDEST_RATES = 64, (850, 8500)
+_DATAGRAMS_PER_TIMEOUT = 6  # the slowest rate
+_SHORT_PATH_GAIN, _CREDIBLE_LOSS = 2.0, 0.3
+_IN_USE, _QUEUEING_GAIN = 0.7, 1.1
+_FIRST_CUTS = 0.85, 0.7  # the least that an alarm leaves of the bandwidth, in PROBE and otherwise
+_CUTS_BEFORE_TRIAL = 2
+_INSISTENT = 4  # alarms in a row, from a receiver whose every round has had a cut in it
+_DEEPEST_DRAIN, _FUTILE_DRAINS = 0.5, 2
+
+
+class State(Enum):
+    STARTUP = auto()  # tripling the rate each round trip
+    DRAIN = auto()  # below the bandwidth, for as long as it takes to empty our queue
+    CRUISE = auto()  # climbing back to the bandwidth
+    PROBE = auto()  # beyond it
+    TRIAL = auto()  # well below it, to learn the random loss
+
+
+@dataclass
+class _Drain:
+    """From an alarm until the first round that was sent after the DRAIN state has been judged."""
+
+    rate: float
+    ends_at: float
+    amount: float  # seconds of queue
+    peak: float  # the most delay since the alarm
+    futile: int  # drains in a row before it that did not shorten the queue
+    last: float = inf  # sequence number
 
 
 class _Receiver(Protocol):
     path: Path
-    advisor: RateAdvisor
 
 
 Member = TypeVar("Member", bound=_Receiver)
 
 
 class RateController(Generic[Member]):
-    """Follows the leader: the receiver whose path needs the lowest rate. Only it reports often."""
-
     def __init__(self, cap: float | None, datagram_size: int, timeout: float) -> None:
-        self._cap = cap or inf
-        self._size = datagram_size
-        self._longest_interval = min(_LONGEST_INTERVAL, timeout / 8)
-        self.rate = cap or _FASTEST_START * datagram_size  # bytes a second
+        self._cap, self._size = cap or inf, datagram_size
+        self._slowest = min(self._cap, _DATAGRAMS_PER_TIMEOUT * datagram_size / timeout)
+        self._reporting = Reporting(timeout)
+        self.rate = cap or _BOLDEST_RATES[1] * datagram_size  # bytes a second
         self.leader: Member | None = None
-        self._changed_at = 0  # the first sequence number sent at this rate
-        self._started_at = 1 << 62
-        self._overruled_at = 0  # when a receiver last took the lead by asking for less
-        self._leapt_at = -inf
-        self._confirmed = 0  # bytes
+        self._first_window = 0.0  # until the start
+        self._confirmed_before = self._sequence = 0
+        self._now = 0.0
+        self._forget()
 
-    def start(self, members: list[Member], sequence: int) -> None:
-        self._started_at = self._changed_at = sequence
+    def _forget(self) -> None:
+        self.state = State.STARTUP
+        self._climb: Climb | None = None
+        self._drain: _Drain | None = None
+        self._trial: Trial | None = None
+        self._claim = Claim()
+        self._tried_loss = 0.0  # about as much has been found to be random, for some receiver
+        self._cut_at: float = 0  # the first sequence number since the last alarm
+        self._futile_cuts = 0  # in a row, after which loss went on
+        self._before_cuts: tuple[float, Climb | None] = self.rate, None
+
+    def start(self, members: list[Member], size: int) -> None:
+        self._forget()
+        self.choose_leader(members)
+        for member in members:
+            member.path.begin_round()
+        self._size, self._first_window = size, FIRST_DATAGRAMS * size
+        self._confirmed_before = self._confirmed
+        timid = min(2 * FIRST_DATAGRAMS / self._first_trip, _BOLDEST_RATES[0]) * size
+        self.rate = min(timid, self._cap)
         if self._cap < inf:
-            self.rate = self._cap
-        else:
-            round_trip = max((member.path.round_trip for member in members), default=0)
-            pace = _START_PER_ROUND_TRIP / max(round_trip, 1e-6)
-            self.rate = min(max(pace, _SLOWEST_START), _FASTEST_START) * self._size
+            self._start_at(self._cap)
 
-    def interval(self, receivers: int) -> float:
-        share = _DATAGRAMS_PER_REPORT * receivers * self._size / self.rate
-        return max(self.leader_interval, min(share, self._longest_interval))
+    def note_pace(self, pace: float) -> None:
+        """The paths have carried a few datagrams at this rate, so STARTUP need not begin lower."""
+        if pace and self._first_window and self.state is State.STARTUP:
+            least, most = _BOLDEST_RATES
+            boldest = min(max(_BOLDEST_WINDOW / self._first_trip, least), most) * self._size
+            self._start_at(min(pace, boldest))
+
+    def pause(self) -> None:
+        """Datagrams may be too large for the path. That is no congestion, so undo any trial."""
+        if self._trial:
+            self._undo_cuts(inf)
+        self._cut_at = inf
+
+    def resume(self, sequence: int) -> None:
+        self._cut_at = sequence
+
+    @property
+    def depth(self) -> float:
+        """Seconds of datagrams that the leader's queue takes at once."""
+        return self.leader.path.depth if self.leader else inf
 
     @property
     def leader_interval(self) -> float:
-        least, most = _LEADER_INTERVALS
-        round_trip = self.leader.path.round_trip if self.leader else 0
-        paced = _DATAGRAMS_PER_LEADER_REPORT * self._size / self.rate
-        return min(max(least, paced, round_trip / 20), most)
+        path = self.leader.path if self.leader else None
+        return self._reporting.leader_interval(self._size / self.rate, path)
+
+    def interval(self, receivers: int) -> float:
+        others = self._reporting.interval(self._size / self.rate, receivers)
+        return max(self.leader_interval, others)
 
     def choose_leader(self, active: list[Member]) -> None:
-        if active and self.leader not in active:
-            self.leader = max(active, key=lambda member: member.path.round_trip)
-
-    def observe(self, member: Member, sample: Sample, sequence: int, receivers: int) -> None:
-        self._confirmed = max(self._confirmed, sample.departure.sent)
-        leading = member is self.leader
-        interval = self.leader_interval if leading else self.interval(receivers)
-        since = max(self._started_at, self._changed_at if leading else 0)
-        round = member.path.observe(sample, since, patience=0.3 + 12 * interval)
-        if round is None:
+        if not active or self.leader in active:
             return
-        rate, congested = member.advisor.advise(round, self.rate, self._size, leading)
-        # Many may report the same queue, and one cut is to answer them all.
-        if leading or (congested and rate < self.rate and round.first >= self._overruled_at):
-            self._overruled_at = self._overruled_at if leading else sequence
-            if receivers > 1 and rate > 1.25 * self.rate:
-                # Give the others a chance to object to one large step before the next.
-                if sample.departure.time < self._leapt_at + min(
-                    4 * self.interval(receivers) + 0.05, 0.3
-                ):
-                    return
-                self._leapt_at = sample.departure.time
-            rate = max(min(rate, self._cap), min(_SLOWEST * self._size, self._cap))
-            if abs(rate - self.rate) > 0.005 * self.rate:
-                self._changed_at = sequence
-            self.rate, self.leader = rate, member
+        self.leader = max(active, key=lambda member: member.path.round_trip)
+        self._drain = self._trial = None
+        if self._climb:  # the rest may take far more
+            self._climb = plan(Cause.QUEUE, self._climb.bandwidth, self.leader.path, self._size)
+            self._climb.age = self._climb.regained_at
+            self._follow_climb()
 
-    def may_send(self, log: SendLog) -> bool:
-        """False once too much has gone out since the newest datagram that anyone has confirmed."""
-        seconds = _UNHEARD_GRACE
-        if self.leader:
-            # Where loss comes in bursts, so does the loss of reports.
-            missed = 6 + min(2 * self.leader.path.scatter, 60)
-            seconds += 2 * self.leader.path.round_trip + missed * self.leader_interval
-        return log.sent - self._confirmed < self.rate * seconds + 8 * self._size
+    def room(self, sent: int) -> float:
+        """How many more bytes may be in flight."""
+        if not (self.leader and self.leader.path.latest and self._first_window):
+            return FIRST_DATAGRAMS * self._size
+        bound = window(self._gauge(self.leader.path), self.leader_interval)
+        if self.state is State.STARTUP:
+            grown = (STARTUP_GAIN - 1) * max(0, self._confirmed - self._confirmed_before)
+            bound = min(bound, self._first_window + grown)
+        return bound - (sent - self._confirmed)
+
+    def observe(
+        self, member: Member, sample: Sample, receivers: int, sequence: int, now: float
+    ) -> None:
+        """`sequence` is the sender's next."""
+        self._sequence, self._now = sequence, now
+        interval = self.leader_interval if member is self.leader else self.interval(receivers)
+        patience = 0.3 + 12 * max(interval, self._size / self.rate)
+        took_ecn = member.path.takes_ecn
+        round = member.path.observe(sample, self._size, patience)
+        if (
+            took_ecn and not member.path.takes_ecn
+        ):  # the cuts that its marks caused were for nothing
+            self._forget()
+        if self.state is State.DRAIN and self._drain and now >= self._drain.ends_at:
+            self._drain.last = sequence - 1
+            self._follow_climb()
+        if round and self._first_window and member is self.leader:
+            self._lead(member, round, receivers)
+        elif round and self._first_window:
+            self._consider_objection(member, round, receivers)
+
+    @property
+    def _confirmed(self) -> int:
+        latest = self.leader.path.latest if self.leader else None
+        return latest.departure.sent if latest else 0
+
+    @property
+    def _first_trip(self) -> float:
+        return (self.leader.path.base if self.leader and self.leader.path.latest else 0) + 1e-4
+
+    def _start_at(self, rate: float) -> None:
+        self._set(max(self.rate, rate))
+        enough = 2 * rate * (self._first_trip + 2 * SHORTEST_ROUND)
+        self._first_window = max(self._first_window, enough)
+
+    def _gauge(self, path: Path) -> Gauge:
+        return Gauge(path, max(self.rate, self._climb.rate if self._climb else 0), self._size)
+
+    def _examine(self, path: Path, round: Round, receivers: int) -> Alarm | None:
+        return self._gauge(path).examine(round, self._climb is None, receivers)
+
+    def _lead(self, leader: Member, round: Round, receivers: int) -> None:
+        path, drain = leader.path, self._drain
+        self._reporting.observe(path)
+        self._claim.note_round(round.tally)
+        if drain:
+            drain.peak = max(drain.peak, round.delay)
+        if round.first < self._cut_at:
+            return  # it was sent before the last cut, and so is answered already
+        if self._trial:
+            self._continue_trial(self._trial, path, round)
+            return
+        alarm = self._examine(path, round, receivers)
+        if drain and alarm and alarm.cause is Cause.MARKS:
+            alarm = None  # the queue that is being drained is still marking
+        if drain and self._climb and (alarm is None or alarm.cause is Cause.QUEUE):
+            alarm = self._judge_drain(drain, self._climb, path, round, alarm)
+        if alarm:
+            self._back_off(leader, alarm, round)
+        elif self._climb is None:
+            self._speed_up(path, round)
+        elif not self._drain and self.rate < min(self._worth_sending(path, round), self._cap):
+            self._climb.age += round.tally.seconds
+            self._follow_climb()
+
+    def _speed_up(self, path: Path, round: Round) -> None:
+        gauge = self._gauge(path)
+        if round.peak - path.base < gauge.noise:
+            self._claim.note_room(round.carried)
+        # On a short path a step is taken each round, and is not checked until the next has ended.
+        gain = STARTUP_GAIN if path.base > SHORTEST_ROUND else _SHORT_PATH_GAIN
+        credible = min(max(path.loss.random.share, _CREDIBLE_LOSS), 0.99)
+        shown = min(round.carried, round.tally.delivered / (1 - credible))
+        if not gauge.holds_back(round):
+            self._set(max(self.rate, gain * shown))
+
+    def _worth_sending(self, path: Path, round: Round) -> float:
+        """No more than the sender can reach, nor much more than a queue is letting through."""
+        if round.delay - path.resting > self._gauge(path).allowed_queue / 2:
+            return _QUEUEING_GAIN * path.usually_carried
+        return round.offered / _IN_USE
+
+    def _consider_objection(self, member: Member, round: Round, receivers: int) -> None:
+        """Many may report the same queue, and one cut is to answer them all."""
+        alarm, bar = self._examine(member.path, round, receivers), 1.02 * self.rate
+        member.path.alarms_in_a_row = member.path.alarms_in_a_row + 1 if alarm else 0
+        if alarm is None:
+            return
+        loss, suspects = member.path.loss, alarm.suspects
+        if loss.random.datagrams < suspects.datagrams / 4 and suspects.share < self._tried_loss:
+            loss.trust(suspects)  # or each of a lossy group would have a trial of its own
+            return
+        if round.first < self._cut_at and member.path.alarms_in_a_row < _INSISTENT:
+            unsaturated = alarm.cause is Cause.QUEUE and round.carried > 0.9 * round.offered
+            if unsaturated or self._trial:
+                return
+            bar = min(self.rate, 0.9 * self._gauge(member.path).rate)
+        if alarm.bandwidth(member.path) < bar:
+            self._back_off(member, alarm, round)
+
+    def _back_off(self, member: Member, alarm: Alarm, round: Round) -> None:
+        path, suspects, earlier = member.path, alarm.suspects, self._drain
+        since_cut = suspects.datagrams > 0.6 * (round.last - self._cut_at)
+        early = alarm.cause is Cause.LOSS and self.state is not State.PROBE
+        persists = member is self.leader and self._climb is not None and (since_cut or early)
+        self._futile_cuts = self._futile_cuts + 1 if persists else 0
+        if not persists:
+            self._before_cuts = self.rate, self._climb
+        bandwidth = self._settle_on(alarm, path, round, persists, member is self.leader)
+        self.leader, self._cut_at, self._drain, self._trial = member, self._sequence, None, None
+        climb = self._climb = plan(alarm.cause, bandwidth, path, self._size, self._climb is None)
+        if suspects.datagrams:
+            path.overflowed_at = max(0.0, round.peak - path.base)
+        if suspects.datagrams and self._needs_trial(alarm, path):
+            self.state, self._trial = (
+                State.TRIAL,
+                Trial(alarm, path.loss, max(min(alarm.carried, self.rate), bandwidth)),
+            )
+            self._set(self._trial.rate)
+            return
+        queue = max(0.0, round.delay - path.resting - self._size / bandwidth / 2)
+        depth = min(max(queue / path.reaction_time, climb.cut), _DEEPEST_DRAIN)
+        self._set((1 - depth) * bandwidth)
+        ends_at, futile = self._now + queue / depth, earlier.futile if earlier else 0
+        self.state, self._drain = (
+            State.DRAIN,
+            _Drain(self.rate, ends_at, queue, round.delay, futile),
+        )
+
+    def _settle_on(
+        self, alarm: Alarm, path: Path, round: Round, persists: bool, leading: bool
+    ) -> float:
+        """The bandwidth after an alarm. One alarm may be chance, or another flow's doing."""
+        bandwidth = max(alarm.bandwidth(path), self._slowest)
+        if self._climb:
+            known = self._climb.bandwidth
+            self._claim.wear(path.loss.random.share, known * path.reaction_time / self._size)
+            narrowed = alarm.cause is Cause.QUEUE and (
+                alarm.carried < 0.7 * round.offered or self._drain is not None
+            )
+            if alarm.cause is Cause.QUEUE and alarm.carried < 0.5 * known:
+                self._claim.limit(max(bandwidth, known / 4))
+            if not (persists or narrowed):
+                gentlest = _FIRST_CUTS[not (leading and self.state is State.PROBE)]
+                bandwidth = max(bandwidth, gentlest * known)
+            contested = alarm.cause is Cause.QUEUE and self._gauge(path).is_contested
+            if leading and (contested or alarm.cause is Cause.OVERFLOW):
+                bandwidth = max(bandwidth, self._claim.rate)
+        self._claim.note_bandwidth(bandwidth)
+        return bandwidth
+
+    def _needs_trial(self, alarm: Alarm, path: Path) -> bool:
+        loss, suspects = path.loss, alarm.suspects
+        telling = loss.random.datagrams_to_see(0.15, min(suspects.share, 0.3))
+        unknown = loss.random.datagrams < max(telling, min(suspects.datagrams / 4, 300))
+        return (
+            unknown
+            or loss.is_due_a_check
+            or alarm.cause is Cause.BREAKER
+            or self._futile_cuts >= _CUTS_BEFORE_TRIAL
+        )
+
+    def _continue_trial(self, trial: Trial, path: Path, round: Round) -> None:
+        verdict = trial.hear(round.tally, may_go_slower=self.rate > self._slowest)
+        if verdict is Verdict.PENDING:
+            return
+        self._cut_at, self._futile_cuts = self._sequence, 0
+        if verdict is Verdict.SLOWER:
+            self._set(trial.rate)
+            return
+        self._trial = None
+        path.carried.clear()
+        if verdict is Verdict.RANDOM:
+            self._undo_cuts(STARTUP_GAIN * trial.alarm.carried)
+            path.overflowed_at = inf
+            self._tried_loss = max(self._tried_loss, 1.3 * path.loss.random.share + 0.02)
+        else:
+            cause = trial.alarm.cause
+            if trial.alarm.suspects.share > 0.4:
+                self._claim = Claim()
+            claimed = self._claim.rate if cause is Cause.OVERFLOW else 0
+            bandwidth = max(trial.bandwidth(path), claimed)
+            self._climb = plan(cause, bandwidth, path, self._size, self._before_cuts[1] is None)
+        self._follow_climb()
+
+    def _undo_cuts(self, most: float) -> None:
+        self.state, self._trial, (rate, self._climb) = State.STARTUP, None, self._before_cuts
+        self._set(min(rate, most))
+        if self._climb and self._climb.rate > self.rate:
+            self._climb = replace(self._climb, bandwidth=self.rate, age=0)
+        self._follow_climb()
+
+    def _judge_drain(
+        self, drain: _Drain, climb: Climb, path: Path, round: Round, alarm: Alarm | None
+    ) -> Alarm | None:
+        """Whether to drain again. A queue that draining does not shorten is not ours."""
+        gauge, meant = self._gauge(path), drain.rate if round.first <= drain.last else self.rate
+        narrowed = alarm and not round.idle and max(alarm.carried, round.carried) < 0.8 * meant
+        if narrowed and not gauge.is_contested and drain.futile < _FUTILE_DRAINS:
+            drain.futile += 1
+            return alarm
+        if round.last <= drain.last:
+            return None
+        queued = round.delay - path.resting > 0.7 * gauge.allowed_queue
+        if queued and not narrowed and drain.peak - round.delay > drain.amount / 3 > 0:
+            if alarm:
+                return Alarm(Cause.QUEUE, climb.bandwidth)
+        elif queued and not gauge.is_contested and drain.futile < _FUTILE_DRAINS:
+            drain.futile = _FUTILE_DRAINS
+            return Alarm(Cause.QUEUE, 0.85 * climb.bandwidth)
+        elif queued:
+            path.resting, climb.bandwidth = round.delay, max(climb.bandwidth, self._claim.rate)
+        if drain.amount and not drain.futile and round.delay - path.base < gauge.noise:
+            self._claim.note_alone()
+        self._drain = None
+        path.carried.clear()
+        path.carried.append(round.carried)
+        return None
+
+    def _follow_climb(self) -> None:
+        if climb := self._climb:
+            self.state = State.CRUISE if climb.age < climb.regained_at else State.PROBE
+            self._set(climb.rate)
+
+    def _set(self, rate: float) -> None:
+        self.rate = min(max(rate, self._slowest), self._cap)

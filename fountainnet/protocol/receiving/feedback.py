@@ -92,12 +92,13 @@ class Feedback:
         fresh = link.arrive(packet.sequence, packet.mask if isinstance(packet, Symbols) else 1, now)
         if not fresh:
             return
+        link.note_ecn(packet.ecn, fresh.bit_count())
         link.path.hear(route, packet.size, link.newest != newest)
         self.heard_at = max(self.heard_at, now)
         if isinstance(packet, Symbols):
             self._handle_symbols(link, packet, fresh, now)
         else:
-            self._handle_control(link, packet, route)
+            self._handle_control(link, packet, route, now)
 
     def announce(self, state: State, error: str | None = None) -> None:
         self.state, self.error = state, error
@@ -137,10 +138,10 @@ class Feedback:
             if fresh >> ((single.sequence - symbols.sequence) & SEQUENCE_MASK) & 1:
                 self._assembly.add(single, link.terms.recipe)
 
-    def _handle_control(self, link: Link, packet: Control, route: Route) -> None:
+    def _handle_control(self, link: Link, packet: Control, route: Route, now: float) -> None:
         message = packet.message
         if isinstance(message, Offer):
-            link.largest = max(link.largest, packet.size)
+            link.note_offer(packet.size, now)
         elif isinstance(message, Poll):
             link.follow(message, route, self.id)
             if self.id in message.dropped:

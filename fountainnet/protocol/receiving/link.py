@@ -6,6 +6,7 @@ from random import Random
 from fountainnet.protocol.outbox import Route
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.receiving.return_path import ReturnPath
+from fountainnet.protocol.wire.batch import ECN_MARKED
 from fountainnet.protocol.wire.headers import SEQUENCE_MASK, unwrap
 from fountainnet.protocol.wire.messages import Feature, Poll, Report, microseconds
 from fountainnet.protocol.wire.packets import Writer
@@ -14,7 +15,8 @@ from fountainnet.protocol.wire.terms import Terms
 _WINDOW = 8192  # datagrams; one that is later than this is taken for a duplicate
 _INTERVALS = 0.002, 10.0  # whatever the sender asks for
 _DISORDER_HALF_LIFE = 1.0
-_REPEATS = 4
+_REPEATS, _REPEAT_AFTER = 8, 0.05
+_RUN_GAP, _CLOCK_STEP = 0.02, 2e-5  # offers with less than the first between them are one run
 _KEEP_ALIVE = 0.6  # seconds; polls come more than twice as often
 
 
@@ -24,7 +26,8 @@ class Link:
     ) -> None:
         self.terms, self.writer, self.path = terms, writer, ReturnPath(route)
         self._random = random
-        self._features = self._echo = 0
+        self._features = self._echo = self._gaps = self._marked = 0
+        self._sees_ecn = False
         self._socket, self._overflowed_before = route.socket, route.socket.overflowed
         self.ended = False  # it has closed, or wants to hear no more from us
         self.error: str | None = None
@@ -44,7 +47,9 @@ class Link:
         self._reported_at = now
         # First reports are spread over the interval, so that a large group does not answer at once.
         self._due = now + 0.001 + random.random() * (self.interval if self.interval > 0.02 else 0)
-        self._reports_left = 1
+        self._reports_left, self._has_news = 1, True
+        self._offer_at = self._run_at = -inf
+        self._run_bytes = 0  # after the run's first offer
         self.concluded = False
 
     @property
@@ -65,10 +70,13 @@ class Link:
         if self.ended or self.terms.one_way:
             return inf
         if self._reports_left:
-            return self._due
+            return (
+                self._due if self._has_news else max(self._due, self._reported_at + _REPEAT_AFTER)
+            )
         # If our address has changed, only a report can tell the sender where we are.
         if self.path.proven and self._features & Feature.MIGRATION:
-            return self._reported_at + max(_KEEP_ALIVE, 4 * self.interval)
+            silence = self._reported_at - self.heard_at
+            return self._reported_at + max(_KEEP_ALIVE, 4 * self.interval, silence / 4)
         return inf
 
     def arrive(self, sequence: int, mask: int, now: float) -> int:
@@ -79,6 +87,8 @@ class Link:
         last = first + mask.bit_length() - 1
         behind = self.newest - first
         if last > self.newest:
+            if behind < 0:
+                self._gaps += (mask & ~(mask << 1)).bit_count() - (behind == -1)
             self._seen >>= last - self.newest
             self.newest, self._newest_at = last, now
         place = _WINDOW - 1 - (self.newest - first)
@@ -92,6 +102,16 @@ class Link:
             self.heard_at = now
             self.nudge()
         return fresh
+
+    def note_ecn(self, ecn: int, datagrams: int) -> None:
+        self._sees_ecn |= bool(ecn)
+        self._marked += datagrams * (ecn == ECN_MARKED)
+
+    def note_offer(self, size: int, now: float) -> None:
+        self.largest, self._run_bytes = max(self.largest, size), self._run_bytes + size
+        if now - self._offer_at > _RUN_GAP:
+            self._run_at, self._run_bytes = now, 0
+        self._offer_at = now
 
     def follow(self, poll: Poll, route: Route, receiver: int) -> None:
         self._leading = poll.leader == receiver
@@ -110,6 +130,7 @@ class Link:
         """There is something to report."""
         # Joining and ending wait on one report, so it is repeated.
         self._reports_left = _REPEATS if self.concluded or not self.path.proven else 1
+        self._has_news = True
         if urgent and self._leading:  # the rest of a group would all answer at once
             self._due = self._reported_at
 
@@ -120,7 +141,12 @@ class Link:
         disorder = round(self._disorder) if now - self.symbols_at < 0.05 else 0
         self._reported_at, self._reports_left = now, max(0, self._reports_left - 1)
         self._due = now + self.interval * self._random.uniform(0.8, 1.2)
-        echo, self._echo = self._echo, 0
+        echo, self._echo, self._has_news = self._echo, 0, False
+        pace = (
+            0
+            if self.symbol_size
+            else self._run_bytes / max(_CLOCK_STEP, self._offer_at - self._run_at)
+        )
         return report._replace(
             newest=self.newest & SEQUENCE_MASK,
             arrived=round(self._newest_at * 1e6) & SEQUENCE_MASK,
@@ -130,6 +156,10 @@ class Link:
             largest=self.largest,
             overflowed=self.overflowed & SEQUENCE_MASK,
             echo=echo,
+            features=Feature.ECN.value if self._sees_ecn else 0,
+            marked=self._marked & SEQUENCE_MASK,
+            gaps=self._gaps & SEQUENCE_MASK,
+            pace=min(round(pace), SEQUENCE_MASK),
         )
 
 

@@ -12,6 +12,7 @@ from random import Random
 from typing import NamedTuple
 
 from fountainnet._text import printable
+from fountainnet.protocol.backoff import wait_after
 from fountainnet.protocol.end import End
 from fountainnet.protocol.outbox import HINT_AFTER, Finished, Notice, Route
 from fountainnet.protocol.receiving.admission import check_offer
@@ -59,6 +60,7 @@ class _Server:
     reason: str = ""  # why it is left out
     token: bytes = b""
     heard_at: float = -inf
+    asked_at: float = -inf
     preparing_at: float = -inf
 
 
@@ -166,7 +168,10 @@ class Puller(End):
         if server.standing in (Standing.ASKING, Standing.JOINED):
             silent = now - server.heard_at > _SILENT_AFTER
             server.standing = Standing.ASKING if silent else Standing.JOINED
-            if silent and all(each.state is State.RECEIVING for each in self.receivers):
+            wait = wait_after(now - max(self._began, server.heard_at, server.preparing_at))
+            due = silent and now - server.asked_at > wait - _ASK_PERIOD / 2
+            if due and all(each.state is State.RECEIVING for each in self.receivers):
+                server.asked_at = now
                 self._ask(server)
 
     def _consider_offers(self, now: float) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from itertools import islice
+from math import inf
 
 from fountainnet.protocol.sending.member import Member, Outcome
 from fountainnet.protocol.wire.batch import Address
@@ -56,6 +57,7 @@ class Group:
         self._by_id: dict[int, Member] = {}
         self._by_station: dict[tuple[int, str], Member] = {}
         self._unanswered: dict[Member, None] = {}
+        self.joined_at = -inf  # when anyone last did
 
     @property
     def members(self) -> Collection[Member]:
@@ -92,8 +94,17 @@ class Group:
             member.end(outcome, error, now)
             self._unanswered[member] = None
 
-    def answer(self, poll: Poll) -> Poll:
+    def remind_dropped(self, since: float) -> bool:
+        """Owe an answer again to those dropped since then. Returns whether there are any."""
+        dropped = [each for each in self.members if each.outcome is Outcome.DROPPED]
+        lately = [each for each in dropped if (each.ended_at or 0) >= since]
+        self._unanswered |= dict.fromkeys(lately)
+        return bool(lately)
+
+    def answer(self, poll: Poll, leader: Member | None = None) -> Poll:
         """The poll, with as many of the answers owed as fit it."""
+        if leader and leader.report.name is not None and leader.id in self.receiving:
+            self._unanswered[leader] = None  # until it shows that a welcome got through
         dropped: list[int] = []
         welcomed, released, reason = [], [], ""
         for member in list(islice(self._unanswered, _NAMED_PER_POLL)):
@@ -117,7 +128,7 @@ class Group:
     def _admit(self, report: Report, address: Address, now: float) -> Member | None:
         if report.name is None or len(self._by_id) >= MAX_MEMBERS:
             return None
-        member = Member(report, address, now)
+        member, self.joined_at = Member(report, address, now), now
         if earlier := self._by_station.get(member.station):
             reason = "another receiver with the same name, address and folder took its place"
             self.end(earlier, Outcome.DROPPED, reason, now)

@@ -5,11 +5,10 @@ from math import ceil, sqrt
 
 from fountainnet.protocol.congestion.pacing import SendLog
 from fountainnet.protocol.congestion.path import Path, Sample
-from fountainnet.protocol.congestion.rate import RateAdvisor
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.headers import unwrap
-from fountainnet.protocol.wire.messages import Report, State
+from fountainnet.protocol.wire.messages import Feature, Report, State
 
 _WORST_LOSS = 0.9  # assumed at most, so that one bad estimate cannot flood the link
 QUIET_AFTER = 1.0
@@ -45,11 +44,11 @@ class Member:
         self.needs: dict[int, int] = {}
         self.settled = -1  # datagrams up to here have arrived or never will
         self.counter = -1
-        self.received = self._clock = self._work = 0
+        self.received = self._gaps = self._marked = self._clock = self._work = 0
 
     def forget_path(self) -> None:
         self.path = Path()
-        self.advisor = RateAdvisor(self.path)
+        self.pace = 0  # bytes a second at which offers that left together came
 
     def update(self, report: Report, log: SendLog, sent: int, now: float) -> Sample | None:
         """Take a newer report. `sent` is the sender's next sequence number."""
@@ -60,7 +59,7 @@ class Member:
             self.progress_at = now
         else:
             self.ready_at = now
-        self.report, self.heard_at = report, now
+        self.report, self.heard_at, self.pace = report, now, max(self.pace, report.pace)
         self.reached_at = max(self.reached_at, now - report.held / 1e6)
         if now - self.reached_at < QUIET_AFTER:
             self.quiet = now - self.ready_at > _BUSY_GRACE
@@ -69,12 +68,15 @@ class Member:
         newest = unwrap(report.newest, sent)
         self.settled = newest - report.disorder
         self.received = unwrap(report.received, self.received)
+        self._gaps = unwrap(report.gaps, self._gaps)
+        self._marked = unwrap(report.marked, self._marked)
         self._clock = unwrap(report.arrived, self._clock)
         departure = log.find(newest)
         if departure is None:
             return None
+        counts = self.received, self._gaps, self._marked
         round_trip = max(0.0, now - departure.time - report.held / 1e6)
-        return Sample(newest, self.received, self._clock / 1e6, round_trip, departure)
+        return Sample(self.counter, newest, *counts, self._clock / 1e6, round_trip, departure)
 
     def end(self, outcome: Outcome, error: str | None, now: float) -> None:
         self.outcome, self.error, self.ended_at = outcome, error, now
@@ -87,7 +89,13 @@ class Member:
 
     @property
     def loss(self) -> float:
-        return min(self.path.loss if self.path.evidence else self.path.overall_loss, _WORST_LOSS)
+        return min(
+            self.path.loss.share if self.path.rounds else self.path.overall_loss, _WORST_LOSS
+        )
+
+    @property
+    def takes_ecn(self) -> bool:
+        return bool(self.report.features & Feature.ECN) and self.path.takes_ecn
 
     @property
     def link_loss(self) -> float:
@@ -97,7 +105,7 @@ class Member:
 
     def deviation(self, symbols: float) -> float:
         """How many of this many symbols chance may cost it, as one standard deviation."""
-        return sqrt(self.path.scatter * symbols * self.loss)
+        return sqrt(self.path.loss.scatter * symbols * self.loss)
 
     def symbols_for(self, need: int, deviations: float) -> int:
         """How many to send so that `need` arrive, with a margin."""

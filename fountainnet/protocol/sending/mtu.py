@@ -1,10 +1,12 @@
 """Finds the datagram size that every receiver's path carries, with no need of ICMP.
 
-Offers are padded to several sizes. Before the start, each receiver reports the largest that came.
+Offers are padded to several sizes. Before the start, each receiver reports the largest that came:
+at first only the full size is tried, and the rest are sent only for a receiver that missed it.
 If one later stops making progress, the sizes are sent again in rising order and with nothing after
 them, so that the newest datagram in its reports is the largest that its path now carries.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 from fountainnet.protocol.sending.member import Member
@@ -14,7 +16,9 @@ from fountainnet.protocol.wire.packets import symbol_room
 
 _STEPS = limits.ETHERNET_DATAGRAM, 1372, limits.SAFE_DATAGRAM, 972  # MTUs of 1500 to 1000
 _COPIES = 3  # of the largest, so that chance loss is not taken for a small MTU
-_SECOND_CHANCE = 0.3  # seconds, in which more probes show if the larger ones were only unlucky
+_ANSWERS = 4  # to as many sets of probes, before the larger ones are taken not to fit
+_SMALL_EXCHANGE = 250  # bytes of an offer and a report, which the path carries in a round trip
+_WAITS = 0.05, 1.5  # for an answer
 _CONVINCING = 10  # reports; at 90% loss, chance alone would fool three searches in a thousand
 
 
@@ -34,7 +38,9 @@ class MtuSearch:
         holds_a_block = self._overhead + span // (limits.MAX_K - 1) + 1
         self.least = min(largest, max(limits.MIN_DATAGRAM, holds_a_block))
         self._lowest_step = min(largest, max(limits.SMALLEST_PATH, self.least))
-        self._rounds = 0
+        self._sets = 0  # of probes before the start
+        self._sequence, self._sent_at, self._sent_bytes = 0, 0.0, 0  # of the latest set
+        self._answers: defaultdict[Member, set[int]] = defaultdict(set)
 
     @property
     def symbol_room(self) -> int:
@@ -45,23 +51,48 @@ class MtuSearch:
         return self.size > self._lowest_step
 
     def probe_sizes(self) -> list[int]:
-        """Rising. Few paths are narrower than IPv6 allows, so the first round omits those."""
-        lowest = self._lowest_step if self._rounds else max(self._lowest_step, limits.SAFE_DATAGRAM)
-        self._rounds += 1
+        """Rising."""
+        lowest = self._lowest_step
         steps = sorted({step for step in (*_STEPS, lowest) if lowest <= step < self.size})
         return steps + [self.size] * _COPIES
 
-    def carried_to(self, members: list[Member], now: float) -> int | None:
+    def first_probes(self, members: list[Member], sequence: int, now: float) -> list[int]:
+        """The sizes to send now, before the start. They would begin at this sequence number."""
+        if not self._sets:
+            sizes = [self.size, 0, 0]  # back to back, so their spacing shows the link's rate
+        elif self._owes_probes(members, now):
+            sizes = [self.size, self.size, 0] if self._sets == 1 else [*self.probe_sizes()[::-1], 0]
+        else:
+            return []
+        self._sets += 1
+        self._sequence, self._sent_at, self._sent_bytes = sequence, now, sum(sizes)
+        return sizes
+
+    def carried_to(self, members: list[Member]) -> int | None:
         """The largest size that has reached them all, or None while that is in doubt."""
-        doubtful = [member for member in members if member.report.largest < self.size]
-        if any(now < member.joined_at + _SECOND_CHANCE for member in doubtful):
+        if self._in_doubt(members):
             return None
-        carried = min((member.report.largest for member in doubtful), default=self.size)
-        return max(carried, self._lowest_step)
+        carried = min((member.report.largest for member in members), default=self.size)
+        return min(max(carried, self._lowest_step), self.size)
+
+    def _in_doubt(self, members: list[Member]) -> list[Member]:
+        short = [each for each in members if each.report.largest < self.size and self.can_step_down]
+        for member in short:
+            if member.path.latest and member.path.latest.sequence >= self._sequence:
+                self._answers[member].add(self._sets)
+        return [member for member in short if len(self._answers[member]) < _ANSWERS]
+
+    def _owes_probes(self, members: list[Member], now: float) -> bool:
+        doubted = self._in_doubt(members)
+        if all(self._sets in self._answers[member] for member in doubted):
+            return bool(doubted)
+        round_trip = max(member.path.round_trip for member in doubted)
+        slowest = min(round_trip * self._sent_bytes / _SMALL_EXCHANGE, _WAITS[1])
+        return now > self._sent_at + max(_WAITS[0], 2 * round_trip, slowest)
 
     def suspect(self, member: Member, sequence: int, until: float) -> None:
         """Probes begin at this sequence number."""
-        self._suspicion, self._rounds = _Suspicion(member, sequence - 1, until), 1
+        self._suspicion = _Suspicion(member, sequence - 1, until)
 
     def hear(self, member: Member) -> None:
         suspicion, latest = self._suspicion, member.path.latest

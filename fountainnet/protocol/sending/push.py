@@ -67,6 +67,10 @@ class Push(End):
         return self.sender.phase is Phase.ENDED
 
     @property
+    def punctual(self) -> bool:
+        return self.sender.punctual
+
+    @property
     def wire_bytes(self) -> int:
         return sum(each.route.socket.sent_bytes for each in self.destinations)
 

@@ -7,7 +7,7 @@ This file has the phases and the order of work. Each mechanism that they use has
 
 from enum import Enum, auto
 from functools import partial
-from math import inf
+from math import ceil, inf
 from random import Random
 
 from fountainnet._text import printable
@@ -30,6 +30,8 @@ from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.blocks import is_end
 from fountainnet.protocol.wire.messages import INTERRUPTED, Report, State
 from fountainnet.protocol.wire.packets import Control, Writer
+
+_JUST_DROPPED = 1.0  # seconds: such a receiver may not have heard why
 
 
 class Phase(Enum):
@@ -64,7 +66,9 @@ class Sender:
         self._schedule = schedule_for(self.terms, self.group, settings)
         self._min_rate = MinRate(settings.min_rate, self.group) if settings.min_rate else None
         self._out = Transmitter(writer, self.congestion, self._mtu, now)
-        self._offers = Offers(self.terms, self._out, settings.timeout, now)
+        self._offers = Offers(
+            self.terms, self.group, self.congestion, self._out, settings.timeout, now
+        )
         self._polls = Polls(self.group, self.congestion, self._out, settings.timeout)
         self._closes = Closes(self.terms, self._out)
         self._outbox, self._disk = outbox, Lane(outbox, self.close, disk_patience(settings.timeout))
@@ -91,6 +95,10 @@ class Sender:
         paced = self._out.ready_at if self._idle_since is None else inf
         polled = inf if self.phase is Phase.PROBING else self._polls.due
         return min(self._fed_at, paced, polled, self._offers.due, self._review_at)
+
+    @property
+    def punctual(self) -> bool:
+        return self._out.punctual
 
     @property
     def failure(self) -> Exception | None:
@@ -140,7 +148,7 @@ class Sender:
             sent = self._out.sequence
             sample = member.update(report, self._out.log, sent, now)
             if sample and not member.set_aside:
-                self.congestion.observe(member, sample, sent, len(self.group.receiving))
+                self.congestion.observe(member, sample, len(self.group.receiving), sent, now)
             if self.phase is Phase.PROBING:
                 self._mtu.hear(member)
             if not member.set_aside:
@@ -148,8 +156,7 @@ class Sender:
             if self.phase is Phase.GATHERING and self.gathering.count_is_reached:
                 self._review_at = now
         if self.group.owes_answers or self.congestion.leader is not leader:
-            # In a large group, let a few answers gather into one poll.
-            self._polls.hasten(now + 2e-5 * len(self.group.members))
+            self._polls.answer_soon(now)
 
     def transmit(self, now: float, backlogged: bool = False) -> list[Outgoing]:
         """`backlogged` holds symbols back, while the socket has yet to take earlier ones."""
@@ -216,23 +223,31 @@ class Sender:
                 self._polls.send(self._interval(), None, now)
                 self._offers.probe(self._mtu.probe_sizes(), self._interval(), now)
             return
-        if now >= self._offers.due:
-            sizes = self._mtu.probe_sizes()[::-1] if self.phase is Phase.GATHERING else [0]
-            self._offers.send(sizes, self._interval(), now)
+        if self.phase is Phase.GATHERING:
+            if sizes := self._mtu.first_probes(self.group.active, self._out.sequence, now):
+                self._offers.say(sizes, self._interval(), now)
+            if now >= self._offers.due:
+                self._offers.invite(self._interval(), now)
+        elif now >= self._offers.due:
+            self._offers.repeat(self._interval(), now)
         if now >= self._polls.due:
             self._polls.send(self._interval(), self._idle_since, now)
 
     def _send_close(self, now: float) -> None:
+        if self.group.remind_dropped(since=now - _JUST_DROPPED):
+            self._polls.send(self._interval(), None, now)
         self._closes.send(now)
         if not self._closes.left:
             self.phase = Phase.ENDED
 
     def _send_symbols(self, now: float, backlogged: bool) -> None:
-        unconfirmed = not self.terms.one_way and not self.congestion.may_send(self._out.log)
+        room = inf if self.terms.one_way else self.congestion.room(self._out.log.sent)
+        unconfirmed = room <= 0
         if self._idle_since is not None:
             self._note_idle(now - self._turn_at, unconfirmed)
         self._turn_at = now
         allowed, work = self._out.allowance(now, backlogged), None
+        allowed = ceil(min(allowed, room / self._mtu.size))
         while self.phase is Phase.SENDING and not unconfirmed:
             work = self._schedule.next_slice()
             if work is None or allowed <= 0:
@@ -245,7 +260,7 @@ class Sender:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = now
-            self._polls.hasten(now + 0.002)
+            self._polls.follow_up(now)
         if self._schedule.finished:
             self.close(None, now)
 
@@ -267,12 +282,15 @@ class Sender:
             elif member.quiet:
                 self._hint_at_silence(member, now)
         self.congestion.choose_leader(self.group.active)
+        receiving = self.group.receiving.values()
+        self._out.ecn = bool(receiving) and all(member.takes_ecn for member in receiving)
         self._schedule.tidy()
         if self.phase is Phase.GATHERING:
             self._consider_starting(now)
         if self.phase is Phase.PROBING:
             self._consider_resuming(now)
         elif self.phase is Phase.SENDING:
+            self.congestion.note_pace(min((each.pace for each in self.group.active), default=0))
             self._drop_the_slow(now)
             self._consider_probing(interval, now)
             if not self.group.receiving and not self.gathering.awaits_latecomers(now):
@@ -283,9 +301,9 @@ class Sender:
             self.close(f"no receiver answered within {now - self.began:.0f} s", now)
         elif self.gathering.may_start(now):
             active = self.group.active
-            if (size := self._mtu.carried_to(active, now)) is not None:
+            if (size := self._mtu.carried_to(active)) is not None:
                 self.shrink(size)
-                self.congestion.start(active, self._out.sequence)
+                self.congestion.start(active, self._mtu.size)
                 self.phase = Phase.SENDING
                 self._polls.hasten(now)
 
@@ -298,6 +316,8 @@ class Sender:
             reached = member.reached_at > member.progress_at + stalled / 2
             if overdue and reached and member.report.state == State.RECEIVING:
                 member.doubted_at, self._offers.due, self.phase = now, now, Phase.PROBING
+                self.congestion.pause()
+                member.path.takes_ecn = False  # that too may be what a new route drops
                 longest = min(max(3.0, 12 * interval), self.settings.timeout / 4)
                 self._mtu.suspect(member, self._out.sequence, now + longest)
                 return
@@ -312,11 +332,12 @@ class Sender:
             )
             self.shrink(size)
             self._measure_afresh(now)
+        self.congestion.resume(self._out.sequence)
         self.phase = Phase.SENDING
 
     def _measure_afresh(self, now: float) -> None:
         """The path has changed, and what passed for loss was not."""
-        self.congestion.start(self.group.active, self._out.sequence)
+        self.congestion.start(self.group.active, self._mtu.size)
         for member in self.group.receiving.values():
             member.forget_path()
             member.progress_at = now

@@ -54,6 +54,10 @@ class Server(End):
         return self._interrupted
 
     @property
+    def punctual(self) -> bool:
+        return any(sender.punctual for sender in self.senders)
+
+    @property
     def senders(self) -> list[Sender]:
         return [client.sender for client in self._clients.values() if client.sender]
 

@@ -2,6 +2,7 @@
 
 from math import inf
 
+from fountainnet.protocol.backoff import LONGEST_WAIT, wait_after
 from fountainnet.protocol.congestion.controller import RateController
 from fountainnet.protocol.sending.group import Group
 from fountainnet.protocol.sending.member import Member
@@ -9,33 +10,74 @@ from fountainnet.protocol.sending.transmitter import Transmitter
 from fountainnet.protocol.wire.messages import Close, Feature, Poll, clip, microseconds
 from fountainnet.protocol.wire.terms import Terms
 
-_OFFER_PERIOD, _POLL_PERIOD, _SLOWEST_POLL = 0.1, 0.05, 0.25
-_CONTROL_SHARE = 0.01  # of the rate, for each kind of repeated message
+_OFFER_PERIOD, _POLL_PERIOD, _SLOWEST = 0.1, 0.05, 0.25
+_ECN_EVERY = 4
+# Of the rate, for each kind of repeated message: beside symbols, and while the transfer waits.
+_BUSY_SHARE, _IDLE_SHARE = 0.005, 0.1
 
 
-def _least_spacing(air_time: float, timeout: float) -> float:
-    return min(air_time / _CONTROL_SHARE, timeout / 8)
+def _least_spacing(air_time: float, share: float, timeout: float) -> float:
+    return min(air_time / share, timeout / 8)
+
+
+def _chance_of_answer(leader: Member | None) -> float:
+    return (1 - leader.loss) / (1 + leader.path.missed_reports) if leader else 1.0
+
+
+def _backed_off(leader: Member | None, now: float) -> float:
+    """The longer an answer is overdue, and the less loss explains that, the longer the wait."""
+    if leader is None or leader.path.latest is None:
+        return 0.0
+    overdue = now - leader.path.latest.departure.time - leader.path.base
+    return min(overdue * _chance_of_answer(leader) / 2, LONGEST_WAIT)
 
 
 class Offers:
-    def __init__(self, terms: Terms, out: Transmitter, timeout: float, now: float) -> None:
-        self._terms, self._out, self._timeout = terms, out, timeout
+    def __init__(
+        self,
+        terms: Terms,
+        group: Group,
+        congestion: RateController[Member],
+        out: Transmitter,
+        timeout: float,
+        now: float,
+    ) -> None:
+        self._terms, self._group, self._congestion = terms, group, congestion
+        self._out, self._timeout = out, timeout
         self._began = self.due = now
+        self._bare = 0  # offers sent with no padding
 
-    def send(self, sizes: list[int], interval: float, now: float) -> None:
-        """One copy padded to each size."""
-        offer, age = self._terms.offer._replace(interval=microseconds(interval)), now - self._began
-        air_time = max(self._out.say(offer, now, size) for size in sizes)
-        spacing = _least_spacing(air_time, self._timeout)
-        period = _OFFER_PERIOD if age < 2 else 2.5 * _OFFER_PERIOD
+    def say(self, sizes: list[int], interval: float, now: float) -> float:
+        """One copy padded to each size. Returns the seconds that they take."""
+        offer = self._terms.offer._replace(interval=microseconds(interval))
+        air_time = 0.0
+        for size in sizes:
+            # Some try the path's ECN. Not all, as a few paths drop whatever has it set.
+            self._bare += not size
+            ecn = not size and not self._terms.one_way and self._bare % _ECN_EVERY == 1
+            air_time += self._out.say(offer, now, size, ecn)
+        return air_time
+
+    def invite(self, interval: float, now: float) -> None:
+        """While receivers are gathering."""
+        air_time = self.say([0], interval, now)
+        silence = now - max(self._began, self._group.joined_at)
+        spacing = _least_spacing(air_time, _IDLE_SHARE, self._timeout)
+        self.due = now + max(wait_after(silence), spacing)
+
+    def repeat(self, interval: float, now: float) -> None:
+        """For those who come late."""
+        spacing = _least_spacing(self.say([0], interval, now), _BUSY_SHARE, self._timeout)
+        age = now - self._began
+        period = _OFFER_PERIOD if age < 2 else _SLOWEST
         if self._terms.one_way and age < 0.5:
-            period /= 10  # a short transfer must not end before an offer has got through
-        self.due = now + max(period, spacing / 4 if age < 0.5 else spacing)
+            # A short transfer must not end before an offer has got through.
+            period, spacing = period / 10, spacing / 4
+        self.due = now + max(period, spacing, _backed_off(self._congestion.leader, now))
 
     def probe(self, sizes: list[int], interval: float, now: float) -> None:
         """The transfer is waiting for these, so they may take half of the rate."""
-        self.send(sizes, interval, now)
-        self.due = now + max(_POLL_PERIOD, 2 * sum(sizes) / self._out.rate)
+        self.due = now + max(_POLL_PERIOD, 2 * self.say(sizes, interval, now))
 
 
 class Polls:
@@ -43,7 +85,8 @@ class Polls:
         self, group: Group, congestion: RateController[Member], out: Transmitter, timeout: float
     ) -> None:
         self._group, self._congestion, self._out, self._timeout = group, congestion, out, timeout
-        self._due = -inf
+        self._due = self._sent_at = -inf
+        self._air_time = 0.0
 
     @property
     def due(self) -> float:
@@ -52,16 +95,35 @@ class Polls:
     def hasten(self, when: float) -> None:
         self._due = min(self._due, when)
 
+    def answer_soon(self, now: float) -> None:
+        """In a large group, a few answers are let gather into one poll."""
+        self._hurry(now + 2e-5 * len(self._group.members), now)
+
+    def follow_up(self, now: float) -> None:
+        """The symbols have stopped, and only a poll can show that the last ones were lost."""
+        self._hurry(now + 0.002, now)
+
     def send(self, interval: float, idle_since: float | None, now: float) -> None:
-        air_time = self._out.say(self._group.answer(self._poll(interval)), now)
-        period = max(_POLL_PERIOD, 2 * interval, _least_spacing(air_time, self._timeout))
-        if idle_since is not None:
-            # With no symbols flowing, only a poll shows that the last ones were lost.
-            period = max(self._congestion.leader_interval, (now - idle_since - 1) / 32)
-        self._due = now + (0 if self._group.owes_answers else min(period, _SLOWEST_POLL))
+        leader = self._congestion.leader
+        poll = self._group.answer(self._poll(interval), leader)
+        self._air_time, self._sent_at = self._out.say(poll, now), now
+        if idle_since is None:
+            period, share = max(_POLL_PERIOD, 2 * interval), _BUSY_SHARE
+        else:
+            dozing = (now - idle_since - 1) / 32 * _chance_of_answer(leader)
+            period, share = max(self._congestion.leader_interval, dozing), _IDLE_SHARE
+        period = max(min(period, _SLOWEST), self._spacing(share, now))
+        self._due = now + (0 if self._group.owes_answers else period)
 
     def challenge(self, challenge: int, interval: float, now: float) -> None:
         self._out.say(self._poll(interval)._replace(challenge=challenge), now)
+
+    def _hurry(self, when: float, now: float) -> None:
+        self.hasten(max(when, self._sent_at + self._spacing(_IDLE_SHARE, now)))
+
+    def _spacing(self, share: float, now: float) -> float:
+        least = _least_spacing(self._air_time, share, self._timeout)
+        return max(least, _backed_off(self._congestion.leader, now))
 
     def _poll(self, interval: float) -> Poll:
         leader = self._congestion.leader

@@ -37,9 +37,10 @@ class Offer(NamedTuple):
 
 
 class Feature(IntFlag):
-    """What a sender can do beyond version 1."""
+    """What an end can do beyond version 1."""
 
-    MIGRATION = 1  # it wants reports even when nothing arrives, and follows them to a new address
+    MIGRATION = 1  # a sender wants reports even when nothing arrives, and follows their address
+    ECN = 2  # a receiver has seen the ECN bits of a datagram set, and counts the marks
 
 
 class Poll(NamedTuple):
@@ -97,6 +98,10 @@ class Report(NamedTuple):
     error: str | None = None
     overflowed: int = 0  # datagrams that its own host dropped, modulo 2**32
     echo: int = 0
+    features: int = 0
+    gaps: int = 0  # runs of missing datagrams, modulo 2**32
+    marked: int = 0  # datagrams that came with ECN's congestion mark, modulo 2**32
+    pace: int = 0  # before any symbol: bytes a second at which the latest run of offers came
 
 
 class Request(NamedTuple):
@@ -178,7 +183,7 @@ _SCHEMAS: dict[int, tuple[type[Message], tuple[_Check, ...]]] = {
 # fmt: on
 _ADDED: dict[type[Message], tuple[_Check, ...]] = {
     Poll: (_U32, _U64),
-    Report: (_U32, _U64),
+    Report: (_U32, _U64, _U32, _U32, _U32, _U32),
     Request: (_flag,),
 }
 _KINDS = {message_type: kind for kind, (message_type, _) in _SCHEMAS.items()}

@@ -114,7 +114,7 @@ class Demand:
         active = self._group.active
         needs = [(m, need) for m in active if (need := m.need(block.number, block.k))]
         block.plain = self._plain and all(
-            m.report.plain and m.path.evidence > _PLAIN_EVIDENCE and m.loss < _PLAIN_BELOW_LOSS
+            m.report.plain and m.received > _PLAIN_EVIDENCE and m.loss < _PLAIN_BELOW_LOSS
             for m, _ in needs
         )
         margin = _IDLE_MARGIN if block.number == self._end else _FIRST_MARGIN

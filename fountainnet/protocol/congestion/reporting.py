@@ -1,0 +1,37 @@
+"""How often receivers are asked to report."""
+
+from fountainnet.protocol.congestion.path import SHORTEST_ROUND, Path
+
+_DATAGRAMS_PER_REPORT = 12  # keeps a whole group's feedback under 1% of the bytes sent
+_LONGEST_INTERVAL = 5.0
+# The leader reports once in the first many datagrams, or if that is less than once a round, as
+# often as once in the second many.
+_LEADER_DATAGRAMS, _LEADER_INTERVALS = (24, 6), (0.005, 0.1)
+_MOST_PER_ROUND_TRIP = 20
+_THINNEST = 256  # datagrams a report: a quarter of a return path with a thousandth of the rate
+_RETURN_QUEUE, _RELIEF = 0.03, 0.995
+
+
+class Reporting:
+    """`air_time` is that of one datagram, at the sender's rate."""
+
+    def __init__(self, timeout: float) -> None:
+        self._longest = min(_LONGEST_INTERVAL, timeout / 8)
+        self._spacing = 0.0  # that the leader's return path has called for
+
+    def interval(self, air_time: float, receivers: int) -> float:
+        return min(_DATAGRAMS_PER_REPORT * receivers * air_time, self._longest)
+
+    def leader_interval(self, air_time: float, path: Path | None) -> float:
+        (usual, fewest), (least, most) = _LEADER_DATAGRAMS, _LEADER_INTERVALS
+        trip = path.base if path and path.latest else 0
+        paced = min(usual * air_time, max(SHORTEST_ROUND, trip / 4, fewest * air_time))
+        wanted = min(max(least, paced, trip / _MOST_PER_ROUND_TRIP), most)
+        return max(wanted, min(self._spacing, _THINNEST * air_time))
+
+    def observe(self, path: Path) -> None:
+        """A return path that queues reports lets them out as fast as it can. Ask for half that."""
+        if path.return_queue > _RETURN_QUEUE + 8 * path.jitter:
+            self._spacing = min(2 * path.report_gap, self._longest)
+        else:
+            self._spacing *= _RELIEF
