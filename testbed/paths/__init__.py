@@ -1,0 +1,1 @@
+"""Endless flows through one simulated bottleneck, to judge congestion control."""
