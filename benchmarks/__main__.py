@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import core_cases, local_cases, network_cases, peeling
+from benchmarks import congestion_cases, core_cases, local_cases, network_cases, peeling
 from benchmarks.report import Report
 from testbed.network import unavailable
 
@@ -22,7 +22,10 @@ CASES = {
         network_cases.more_receivers,
         network_cases.unequal,
         network_cases.keyed,
-        network_cases.beside_tcp,
+        congestion_cases.sharing,
+        congestion_cases.hard_links,
+        congestion_cases.sweep,
+        congestion_cases.one_run,
         network_cases.mirrors,
         local_cases.overhead,
         local_cases.proxy_capacity,

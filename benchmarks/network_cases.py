@@ -1,11 +1,10 @@
 """The cases that run on private networks."""
 
 import subprocess
-import time
 from functools import partial
 
-from benchmarks.measure import FNET, MB, Watched, folder, identical, median_of, race, sample
-from benchmarks.races import MULTICAST, PEERS, PORT, Link, attempt, compare, fnet, network
+from benchmarks.measure import FNET, MB, folder, identical, median_of, race, sample
+from benchmarks.races import MULTICAST, PEERS, Link, attempt, compare, fnet, network
 from benchmarks.report import speed_ratio
 
 OTHERS = ["udpcast", "UFTP", "TCP"]
@@ -98,43 +97,6 @@ def keyed(report):
                 report, f"Keys: 500 MB, unshaped, {loss:.0%} loss", 500, Link(loss), tools
             )
             report.line("\n" + speed_ratio(runs, "a key", ["no key"]))
-
-
-def beside_tcp(report):
-    link = Link(0, 100, told=False)
-    compare(report, "100 MB, a clean 100 Mbit/s link, no rate given", 100, link, {"fnet": fnet})
-
-    def tcp_share(algorithm, tcp_first):
-        with network(link) as net, folder() as top:
-            send, (receive,) = fnet(net, link, source, [top])
-            flow = f"TCP:{net.ipv4(1)}:{PORT},setsockopt-string=6:13:{algorithm}"
-            steps = [
-                [(1, receive), (1, ["socat", "-u", f"TCP-LISTEN:{PORT}", f"CREATE:{top}/tcp"])],
-                *[[(0, send)], [(0, ["socat", "-u", "OPEN:/dev/zero", flow])]][
-                    :: -1 if tcp_first else 1
-                ],
-            ]
-            running = []
-            try:
-                for step in steps:
-                    running += [Watched(net.wrap(host, *command)) for host, command in step]
-                    time.sleep(1)
-                before = (top / "tcp").stat().st_size
-                time.sleep(5)
-                return ((top / "tcp").stat().st_size - before) / 5 / 12.5e6
-            finally:
-                for each in running:
-                    each.stop()
-
-    with sample(200 * MB) as source:
-        rows = [
-            [
-                name,
-                *(f"{median_of(partial(tcp_share, name, first)):.0%}" for first in (True, False)),
-            ]
-            for name in ("cubic", "bbr")
-        ]
-    report.table("A TCP flow's share of that link", ["", "TCP first", "fnet first"], rows)
 
 
 def mirrors(report):

@@ -3,6 +3,7 @@
 Needs root, iproute2, nftables and ethtool. Multicast in tests and benchmarks runs only in here.
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -110,6 +111,29 @@ class Network:
             *shaping,
         )
 
+    def bottleneck(self, host, mbit, queue_ms):
+        """Like limit(), but with a queue of just that length and next to no burst."""
+        burst, limit = max(1600, round(250 * mbit)), max(3100, round(125 * mbit * queue_ms))
+        shaping = f"rate {round(1e6 * mbit)}bit burst {burst} limit {limit}".split()
+        _run(
+            "tc",
+            "-n",
+            self.switch,
+            "qdisc",
+            "replace",
+            "dev",
+            f"port{host}",
+            "root",
+            "tbf",
+            *shaping,
+        )
+
+    def queue_counts(self, host):
+        """The packets that the queue towards a host has let through, and those that it dropped."""
+        shown = _run("tc", "-n", self.switch, "-s", "-j", "qdisc", "show", "dev", f"port{host}")
+        (queue,) = json.loads(shown)
+        return queue["packets"], queue["drops"]
+
     def delay(self, host, seconds):
         """Put this delay, each way, between one host and the rest."""
         self.ip(
@@ -121,9 +145,8 @@ class Network:
             "link set br1 up",
         )
         script = os.path.join(os.path.dirname(__file__), "delay.py")
-        relay = self.start(
-            None, sys.executable, script, "tap0", "tap1", seconds, stdout=subprocess.PIPE
-        )
+        command = "nice", "-n", -15, sys.executable, script, "tap0", "tap1", seconds
+        relay = self.start(None, *command, stdout=subprocess.PIPE)
         with relay.stdout:
             relay.stdout.readline()
 

@@ -22,8 +22,9 @@ from fountainnet.protocol.congestion.window import FIRST_DATAGRAMS, STARTUP_GAIN
 
 # The most to start at, in datagrams: a round trip, and a second. A short path soon shows a mistake.
 _BOLDEST_WINDOW, _BOLDEST_RATES = 64, (850, 8500)
+_OWN_PACE = 2.5e6  # bytes a second; offers leave little faster than this, so it shows no limit
 _DATAGRAMS_PER_TIMEOUT = 6  # the slowest rate
-_SHORT_PATH_GAIN, _CREDIBLE_LOSS = 2.0, 0.3
+_SHORT_PATH_GAIN, _CREDIBLE_LOSS = 2.5, 0.3
 _IN_USE, _QUEUEING_GAIN = 0.7, 1.1
 _FIRST_CUTS = 0.85, 0.7  # the least that an alarm leaves of the bandwidth, in PROBE and otherwise
 _CUTS_BEFORE_TRIAL = 2
@@ -98,7 +99,7 @@ class RateController(Generic[Member]):
         if pace and self._first_window and self.state is State.STARTUP:
             least, most = _BOLDEST_RATES
             boldest = min(max(_BOLDEST_WINDOW / self._first_trip, least), most) * self._size
-            self._start_at(min(pace, boldest))
+            self._start_at(min(pace, boldest) if pace < _OWN_PACE else boldest)
 
     def pause(self) -> None:
         """Datagrams may be too large for the path. That is no congestion, so undo any trial."""
@@ -321,11 +322,13 @@ class RateController(Generic[Member]):
             self._tried_loss = max(self._tried_loss, 1.3 * path.loss.random.share + 0.02)
         else:
             cause = trial.alarm.cause
-            if trial.alarm.suspects.share > 0.4:
+            first = self._before_cuts[1] is None
+            if first or trial.alarm.suspects.share > _CREDIBLE_LOSS:  # it rested on a wrong figure
                 self._claim = Claim()
+                self._claim.note_bandwidth(trial.bandwidth(path))
             claimed = self._claim.rate if cause is Cause.OVERFLOW else 0
             bandwidth = max(trial.bandwidth(path), claimed)
-            self._climb = plan(cause, bandwidth, path, self._size, self._before_cuts[1] is None)
+            self._climb = plan(cause, bandwidth, path, self._size, first)
         self._follow_climb()
 
     def _undo_cuts(self, most: float) -> None:

@@ -6,7 +6,8 @@ in stretches, and the loss since the start of each is tested against what was kn
 """
 
 from collections import deque
-from math import sqrt
+from functools import reduce
+from math import log, sqrt
 from typing import NamedTuple
 
 from fountainnet.protocol.congestion.tally import Tally, surprise, surprise_above
@@ -14,10 +15,12 @@ from fountainnet.protocol.congestion.tally import Tally, surprise, surprise_abov
 _STRETCHES, _SHORTEST_STRETCH = 24, 24  # the second in datagrams
 _MEMORY = 4000  # datagrams behind the random loss, or twice the stretches if they are more
 _FALL, _DISAGREEMENT = 6.5, 4.0  # the surprise at which the past gives way to lower or calm loss
+_WORTH_TESTING = 2.0
 _LASTING = 0.05  # loss of an unknown kind that is worth a trial
 _UNSURE = 1.5  # standard deviations by which the random loss may be above its estimate
 _WORTH_CHECKING, _RISES_PER_CHECK = 0.05, (2, 32)
 _MORE_DELIVERED, _LEAST_ARRIVED = 1.5, 8
+_BELIEVABLE = 0.4  # with more loss, the leap may have come from pushing other flows aside
 
 
 class Suspicion(NamedTuple):
@@ -87,7 +90,7 @@ class Loss:
         """A path that delivers much more than ever before was not full before."""
         leapt = tally.delivered > _MORE_DELIVERED * self._plateau_rate
         if leapt and tally.arrived >= _LEAST_ARRIVED:
-            self.trust(self._plateau)
+            self.trust(self._plateau if self._plateau.share < _BELIEVABLE else Tally())
             self._stretches = deque(_Stretch(each, self.random) for each, _ in self._stretches)
             self._plateau, self._plateau_rate = Tally(), tally.delivered
         self._plateau = self._plateau.plus(tally)
@@ -122,15 +125,26 @@ class Loss:
         self._stretches.clear()
 
     def _likeliest_change(self, sign: int, suspicion: Suspicion) -> _Change:
-        best, since = _Change(), Tally()
-        for stretch, before in reversed(self._stretches):
-            since, usual = since.plus(stretch), before.share
-            if sign * (since.share - usual) > suspicion.tolerance:
-                unsure = _UNSURE * sqrt(self.scatter * max(usual, 0.1) / max(before.datagrams, 1))
-                most = usual + suspicion.tolerance + min(unsure, suspicion.credible) * (1 - usual)
-                most = max(most, usual + 0.02) if sign > 0 else 1
-                odds = max(
-                    surprise(before, since), surprise_above(since, most) / (2 * self.scatter - 1)
-                )
-                best = _Change(odds, since, before) if odds > best.surprise else best
-        return best
+        count = self._likeliest_count(sign, suspicion.tolerance)
+        if not count:
+            return _Change()
+        stretches = list(self._stretches)[-count:]
+        since, before = reduce(Tally.plus, (each.tally for each in stretches)), stretches[0].before
+        odds, usual = surprise(before, since), before.share
+        if sign > 0:
+            unsure = _UNSURE * sqrt(self.scatter * max(usual, 0.1) / max(before.datagrams, 1))
+            margin = max(suspicion.tolerance + min(unsure, suspicion.credible) * (1 - usual), 0.02)
+            odds = max(odds, surprise_above(since, usual + margin) / (2 * self.scatter - 1))
+        return _Change(odds, since, before)
+
+    def _likeliest_count(self, sign: int, tolerance: float) -> int:
+        """How many stretches ago a change may have been. It is run every round, so it is rough."""
+        best, likeliest, datagrams, lost = _WORTH_TESTING, 0, 0.0, 0.0
+        for count, (stretch, before) in enumerate(reversed(self._stretches), 1):
+            datagrams, lost = datagrams + stretch.datagrams, lost + stretch.lost
+            usual = (before.lost + 0.1) / (before.datagrams + 10)
+            if sign * (lost / datagrams - usual) > tolerance:
+                expected = usual * datagrams
+                odds = (lost * log(lost / expected + 1e-9) - lost + expected) / (1 - usual)
+                best, likeliest = max((best, likeliest), (odds, count))
+        return likeliest

@@ -74,7 +74,7 @@ class Path:
         self.overflowed_at = inf  # the queue when it last overflowed, in seconds
         self.jitter = 0.0  # how far a delay strays from the trend of the two before
         self.return_queue = 0.0
-        self.report_gap = 0.0  # between the arrivals of reports
+        self.report_gap = self.longest_gap = 0.0  # between the arrivals of reports, of late
         self.missed_reports = 0.0  # the most in a row, of late
         self.takes_ecn = True
         self.rounds = self.alarms_in_a_row = 0
@@ -192,6 +192,7 @@ class Path:
     def _note_reports(self, before: Sample, sample: Sample) -> None:
         earlier, later = (each.departure.time + each.round_trip for each in (before, sample))
         self.report_gap += (later - earlier - self.report_gap) / 4
+        self.longest_gap = max(later - earlier, 0.999 * self.longest_gap)
         missed = min(sample.number - before.number - 1, 4 * self.missed_reports + 8)
         self.missed_reports = max(missed, 0.995 * self.missed_reports)
 
