@@ -102,7 +102,7 @@ class Gauge(NamedTuple):
         loss.add(round.tally, innocent=slack)
         if not full:
             loss.trust_once_outgrown(round.tally)
-        if not round.tally.lost:
+        if round.tally.share <= loss.random.share:
             return None
         clean = loss.random.share < _CLEAN and loss.random.datagrams > 50 * loss.scatter
         when_full = _WHEN_FULL_AND_CLEAN if clean else _WHEN_FULL

@@ -28,6 +28,7 @@ _SHORT_PATH_GAIN, _CREDIBLE_LOSS = 2.5, 0.3
 _IN_USE, _QUEUEING_GAIN = 0.7, 1.1
 _FIRST_CUTS = 0.85, 0.7  # the least that an alarm leaves of the bandwidth, in PROBE and otherwise
 _CUTS_BEFORE_TRIAL = 2
+_LONGEST_ROUNDS = 5  # times the shortest
 _INSISTENT = 4  # alarms in a row, from a receiver whose every round has had a cut in it
 _DEEPEST_DRAIN, _FUTILE_DRAINS = 0.5, 2
 
@@ -152,7 +153,9 @@ class RateController(Generic[Member]):
         interval = self.leader_interval if member is self.leader else self.interval(receivers)
         patience = 0.3 + 12 * max(interval, self._size / self.rate)
         took_ecn = member.path.takes_ecn
-        round = member.path.observe(sample, self._size, patience)
+        # Judging a round takes time, so those of a group's other receivers are made longer.
+        rounds = 1 if member is self.leader else min(receivers, _LONGEST_ROUNDS)
+        round = member.path.observe(sample, self._size, rounds * SHORTEST_ROUND, patience)
         if (
             took_ecn and not member.path.takes_ecn
         ):  # the cuts that its marks caused were for nothing

@@ -15,7 +15,7 @@ from fountainnet.protocol.congestion.tally import Tally, surprise, surprise_abov
 _STRETCHES, _SHORTEST_STRETCH = 24, 24  # the second in datagrams
 _MEMORY = 4000  # datagrams behind the random loss, or twice the stretches if they are more
 _FALL, _DISAGREEMENT = 6.5, 4.0  # the surprise at which the past gives way to lower or calm loss
-_WORTH_TESTING = 2.0
+_WORTH_A_LOOK, _WORTH_TESTING = 0.75, 2.0  # of the random loss, and a rough surprise
 _LASTING = 0.05  # loss of an unknown kind that is worth a trial
 _UNSURE = 1.5  # standard deviations by which the random loss may be above its estimate
 _WORTH_CHECKING, _RISES_PER_CHECK = 0.05, (2, 32)
@@ -77,7 +77,7 @@ class Loss:
             self._recent = self._recent.plus(self._stretches.popleft().tally, -1)
         if innocent or not (self._recent.lost or self.random.lost):
             self.trust(tally)
-        if tally.share < self.random.share:
+        if tally.share < _WORTH_A_LOOK * self.random.share:
             fall = self._likeliest_change(-1, Suspicion(_FALL, 0, 1))
             if fall.surprise > _FALL:
                 self._restart(fall.since.outweighing(fall.before, 0.25))

@@ -109,8 +109,8 @@ class Path:
         """Seconds that the bottleneck's queue is known to hold."""
         return max(self.overflowed_at, self.fullest - self.base)
 
-    def observe(self, sample: Sample, size: int, patience: float) -> Round | None:
-        """Returns a round when one is complete. `size` is that of a full datagram.
+    def observe(self, sample: Sample, size: int, least: float, patience: float) -> Round | None:
+        """Returns a round once one has lasted `least` seconds. `size` is a full datagram's.
 
         A gap longer than `patience` is an outage, which says nothing about rate or loss.
         """
@@ -127,15 +127,15 @@ class Path:
         if self._start is None:
             self.begin_round()
             return None
-        return self._end_round(self._start, sample, size)
+        return self._end_round(self._start, sample, size, least)
 
     def begin_round(self) -> None:
         self._start, self._delays = self.latest, []
 
-    def _end_round(self, start: Sample, stop: Sample, size: int) -> Round | None:
+    def _end_round(self, start: Sample, stop: Sample, size: int, least: float) -> Round | None:
         tally, sending = _tally(start, stop), stop.departure.time - start.departure.time
         few = tally.datagrams < _DATAGRAMS_PER_ROUND
-        shortest = max(SHORTEST_ROUND, self.resting / _ROUNDS_PER_TRIP, few * _LONGEST_WAIT)
+        shortest = max(least, self.resting / _ROUNDS_PER_TRIP, few * _LONGEST_WAIT)
         # The first round may be of offers alone: on a slow link, that is the earliest warning.
         if tally.seconds < shortest or (tally.size < size and self.rounds):
             return None
