@@ -6,6 +6,7 @@ _ALONE, _CONTESTED = 0.5, 1.2  # of the highest bandwidth; a climb starts 15% be
 _ROOMY = (
     0.3  # of the bandwidth: beside a flow that fills the queue, this much would have added to it
 )
+_BEGUN_BEHIND, _YOUTH = 1.0, 15.0  # BBR empties its queue every 10 s
 _BEARABLE_LOSS = 0.06  # beyond the random
 _PATIENCE = 5  # windows' worth of unbearable loss would end the claim
 
@@ -15,15 +16,20 @@ class Claim:
 
     def __init__(self) -> None:
         self._highest, self._part = 0.0, _CONTESTED
-        self._room = 0.0
+        self._room = self._age = self._first_base = self._least_part = 0.0
         self._cycle = Tally()  # since the last alarm
 
     @property
     def rate(self) -> float:
-        return self._part * self._highest
+        return max(self._part, self._least_part) * self._highest
 
-    def note_round(self, tally: Tally) -> None:
-        self._cycle = self._cycle.plus(tally)
+    def note_round(self, tally: Tally, base: float, noise: float) -> None:
+        """`base` is the least delay. If it soon falls, we began behind another flow's queue."""
+        self._cycle, self._age = self._cycle.plus(tally), self._age + tally.seconds
+        if not self._highest:
+            self._first_base = base
+        elif self._age < _YOUTH and self._first_base - base > 2 * noise:
+            self._least_part = _BEGUN_BEHIND
 
     def note_room(self, carried: float) -> None:
         """STARTUP sent this much and found no queue."""
@@ -38,8 +44,12 @@ class Claim:
         if not self._highest and self._room > _ROOMY * bandwidth:
             self.note_alone()
         self._highest = max(
-            self._highest, bandwidth * (_ALONE / self._part if self._highest else 1)
+            self._highest,
+            bandwidth * (_ALONE / max(self._part, self._least_part) if self._highest else 1),
         )
+
+    def replace_bandwidth(self, bandwidth: float) -> None:
+        self._highest = bandwidth
 
     def wear(self, random_loss: float, window: float) -> None:
         """At each alarm. Claims that add up to more than the path show as lasting loss."""

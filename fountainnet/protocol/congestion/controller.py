@@ -151,7 +151,9 @@ class RateController(Generic[Member]):
         """`sequence` is the sender's next."""
         self._sequence, self._now = sequence, now
         interval = self.leader_interval if member is self.leader else self.interval(receivers)
-        patience = 0.3 + 12 * max(interval, self._size / self.rate)
+        patience = 0.3 + (12 + 3 * member.path.missed_reports) * max(
+            interval, self._size / self.rate
+        )
         took_ecn = member.path.takes_ecn
         # Judging a round takes time, so those of a group's other receivers are made longer.
         rounds = 1 if member is self.leader else min(receivers, _LONGEST_ROUNDS)
@@ -191,7 +193,7 @@ class RateController(Generic[Member]):
     def _lead(self, leader: Member, round: Round, receivers: int) -> None:
         path, drain = leader.path, self._drain
         self._reporting.observe(path)
-        self._claim.note_round(round.tally)
+        self._claim.note_round(round.tally, path.base, self._gauge(path).noise)
         if drain:
             drain.peak = max(drain.peak, round.delay)
         if round.first < self._cut_at:
@@ -263,7 +265,7 @@ class RateController(Generic[Member]):
         if suspects.datagrams and self._needs_trial(alarm, path):
             self.state, self._trial = (
                 State.TRIAL,
-                Trial(alarm, path.loss, max(min(alarm.carried, self.rate), bandwidth)),
+                Trial(alarm, path.loss, max(self.rate, bandwidth)),
             )
             self._set(self._trial.rate)
             return
@@ -327,8 +329,7 @@ class RateController(Generic[Member]):
             cause = trial.alarm.cause
             first = self._before_cuts[1] is None
             if first or trial.alarm.suspects.share > _CREDIBLE_LOSS:  # it rested on a wrong figure
-                self._claim = Claim()
-                self._claim.note_bandwidth(trial.bandwidth(path))
+                self._claim.replace_bandwidth(trial.bandwidth(path))
             claimed = self._claim.rate if cause is Cause.OVERFLOW else 0
             bandwidth = max(trial.bandwidth(path), claimed)
             self._climb = plan(cause, bandwidth, path, self._size, first)

@@ -27,6 +27,9 @@ class Reporting:
         trip = path.base if path and path.latest else 0
         paced = min(usual * air_time, max(SHORTEST_ROUND, trip / 4, fewest * air_time))
         wanted = min(max(least, paced, trip / _MOST_PER_ROUND_TRIP), most)
+        # Where reports are lost, more are asked for.
+        missed = path.missed_reports if path else 0
+        wanted = min(wanted, max(wanted / (1 + missed / 3), least, air_time))
         return max(wanted, min(self._spacing, _THINNEST * air_time))
 
     def observe(self, path: Path) -> None:

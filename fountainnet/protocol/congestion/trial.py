@@ -36,13 +36,18 @@ class Trial:
         if not self._has_seen_enough():
             return Verdict.PENDING
         if may_go_slower and self._is_in_doubt():
-            self.rate = min(self.rate, calm.carried) * min(max(1 - calm.share, 0.2), 0.5)
+            # Where loss does not fall, few datagrams arrive, and a deep step would take long.
+            fell = _survives_more(calm, self._earlier or self.alarm.suspects)
+            deep = min(self.rate, calm.carried) * min(max(1 - calm.share, 0.2), 0.5)
+            self.rate = deep if fell else self.rate / 2
             self._earlier, self._calm = calm, Tally()
             return Verdict.SLOWER
         agreeing = self._earlier and self._earlier.share < calm.share
         self._loss.calibrate(calm.plus(self._earlier) if self._earlier and agreeing else calm)
         suspected, random = self.alarm.suspects.share, self._loss.random.share
-        explained = random > (suspected + self._excused) / 2 and 1 - suspected > 0.8 * (1 - random)
+        # The suspects were picked for their loss, so they are expected to have a little more.
+        alike = 1 - suspected > 0.6 * (1 - random) or not _is_lower(calm, self.alarm.suspects)
+        explained = alike and random > (suspected + self._excused) / 2
         if explained and self._earlier is None:
             self._loss.trust(self.alarm.suspects)
         return Verdict.RANDOM if explained else Verdict.CONGESTION
@@ -69,12 +74,14 @@ class Trial:
         """Heavy loss may be other flows', or a narrower path's. Two stages must agree on it."""
         calm, known = self._calm, self._loss.random
         if self._earlier:
-            falling = _is_lower(calm, self._earlier) or 1 - calm.share > 1.5 * (
-                1 - self._earlier.share
-            )
+            falling = _survives_more(calm, self._earlier)
             return calm.share > (_HEAVY if falling else _NEVER_RANDOM)
         risen = known.datagrams >= _DATAGRAMS[0] and known.share < 0.7 * calm.share
         return calm.share > (_HEAVY if risen else _INCREDIBLE)
+
+
+def _survives_more(one: Tally, other: Tally) -> bool:
+    return _is_lower(one, other) or 1 - one.share > 1.5 * (1 - other.share)
 
 
 def _is_lower(one: Tally, other: Tally) -> bool:

@@ -312,7 +312,8 @@ class Sender:
         for member in self.group.active if self._mtu.can_step_down else ():
             # Each false alarm makes the next wait twice as long.
             stalled, doubted = now - member.progress_at, member.doubted_at - member.progress_at
-            overdue = stalled > max(patience + 4 * member.path.round_trip, 2 * doubted)
+            unheard = 3 * interval * member.path.missed_reports
+            overdue = stalled > max(patience + 4 * member.path.round_trip + unheard, 2 * doubted)
             reached = member.reached_at > member.progress_at + stalled / 2
             if overdue and reached and member.report.state == State.RECEIVING:
                 member.doubted_at, self._offers.due, self.phase = now, now, Phase.PROBING

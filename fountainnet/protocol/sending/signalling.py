@@ -11,6 +11,7 @@ from fountainnet.protocol.wire.messages import Close, Feature, Poll, clip, micro
 from fountainnet.protocol.wire.terms import Terms
 
 _OFFER_PERIOD, _POLL_PERIOD, _SLOWEST = 0.1, 0.05, 0.25
+_QUICKEST_POLL = 0.002
 _ECN_EVERY = 4
 # Of the rate, for each kind of repeated message: beside symbols, and while the transfer waits.
 _BUSY_SHARE, _IDLE_SHARE = 0.005, 0.1
@@ -21,7 +22,12 @@ def _least_spacing(air_time: float, share: float, timeout: float) -> float:
 
 
 def _chance_of_answer(leader: Member | None) -> float:
-    return (1 - leader.loss) / (1 + leader.path.missed_reports) if leader else 1.0
+    """Whatever the kind of loss, and even while a trial is finding that out."""
+    if leader is None:
+        return 1.0
+    return max(1 - max(leader.loss, leader.path.overall_loss), 0.05) / (
+        1 + leader.path.missed_reports
+    )
 
 
 def _backed_off(leader: Member | None, now: float) -> float:
@@ -101,7 +107,7 @@ class Polls:
 
     def follow_up(self, now: float) -> None:
         """The symbols have stopped, and only a poll can show that the last ones were lost."""
-        self._hurry(now + 0.002, now)
+        self._hurry(now + _QUICKEST_POLL, now)
 
     def send(self, interval: float, idle_since: float | None, now: float) -> None:
         leader = self._congestion.leader
@@ -110,8 +116,8 @@ class Polls:
         if idle_since is None:
             period, share = max(_POLL_PERIOD, 2 * interval), _BUSY_SHARE
         else:
-            dozing = (now - idle_since - 1) / 32 * _chance_of_answer(leader)
-            period, share = max(self._congestion.leader_interval, dozing), _IDLE_SHARE
+            period = max(self._congestion.leader_interval, (now - idle_since - 1) / 32)
+            period, share = max(period * _chance_of_answer(leader), _QUICKEST_POLL), _IDLE_SHARE
         period = max(min(period, _SLOWEST), self._spacing(share, now))
         self._due = now + (0 if self._group.owes_answers else period)
 
