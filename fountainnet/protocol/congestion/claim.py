@@ -3,9 +3,7 @@
 from fountainnet.protocol.congestion.tally import Tally
 
 _ALONE, _CONTESTED = 0.5, 1.2  # of the highest bandwidth; a climb starts 15% below its own
-_ROOMY = (
-    0.3  # of the bandwidth: beside a flow that fills the queue, this much would have added to it
-)
+_ROOMY = 0.3  # of the bandwidth: beside a flow that fills the queue, this would have added to it
 _BEGUN_BEHIND, _YOUTH = 1.0, 15.0  # BBR empties its queue every 10 s
 _BEARABLE_LOSS = 0.06  # beyond the random
 _PATIENCE = 5  # windows' worth of unbearable loss would end the claim
@@ -16,7 +14,8 @@ class Claim:
 
     def __init__(self) -> None:
         self._highest, self._part = 0.0, _CONTESTED
-        self._room = self._age = self._first_base = self._least_part = 0.0
+        self._least_part = 0.0  # above 0 once we are known to have begun behind a queue
+        self._room = self._age = self._first_base = 0.0
         self._cycle = Tally()  # since the last alarm
 
     @property
@@ -43,10 +42,8 @@ class Claim:
         """Only STARTUP's counts in full, or each gain would be the floor for the next."""
         if not self._highest and self._room > _ROOMY * bandwidth:
             self.note_alone()
-        self._highest = max(
-            self._highest,
-            bandwidth * (_ALONE / max(self._part, self._least_part) if self._highest else 1),
-        )
+        weight = _ALONE / max(self._part, self._least_part) if self._highest else 1
+        self._highest = max(self._highest, weight * bandwidth)
 
     def replace_bandwidth(self, bandwidth: float) -> None:
         self._highest = bandwidth

@@ -7,30 +7,28 @@
 The model and the cycle are BBRv3's. Any receiver may raise an alarm, and then leads the group.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 from math import inf
 from typing import Generic, Protocol, TypeVar
 
+from fountainnet.protocol.congestion import startup
 from fountainnet.protocol.congestion.alarms import Alarm, Cause, Gauge
 from fountainnet.protocol.congestion.claim import Claim
 from fountainnet.protocol.congestion.climb import Climb, plan
+from fountainnet.protocol.congestion.drain import Drain
 from fountainnet.protocol.congestion.path import SHORTEST_ROUND, Path, Round, Sample
 from fountainnet.protocol.congestion.reporting import Reporting
 from fountainnet.protocol.congestion.trial import Trial, Verdict
-from fountainnet.protocol.congestion.window import FIRST_DATAGRAMS, STARTUP_GAIN, window
+from fountainnet.protocol.congestion.window import window
 
-# The most to start at, in datagrams: a round trip, and a second. A short path soon shows a mistake.
-_BOLDEST_WINDOW, _BOLDEST_RATES = 64, (850, 8500)
-_OWN_PACE = 2.5e6  # bytes a second; offers leave little faster than this, so it shows no limit
 _DATAGRAMS_PER_TIMEOUT = 6  # the slowest rate
-_SHORT_PATH_GAIN, _CREDIBLE_LOSS = 2.5, 0.3
-_IN_USE, _QUEUEING_GAIN = 0.7, 1.1
+_IN_USE = 0.7  # of the rate: one that the sender does not reach is not raised
+_QUEUEING_GAIN = 1.1  # nor one that is this far above what a queue lets through
 _FIRST_CUTS = 0.85, 0.7  # the least that an alarm leaves of the bandwidth, in PROBE and otherwise
 _CUTS_BEFORE_TRIAL = 2
 _LONGEST_ROUNDS = 5  # times the shortest
 _INSISTENT = 4  # alarms in a row, from a receiver whose every round has had a cut in it
-_DEEPEST_DRAIN, _FUTILE_DRAINS = 0.5, 2
 
 
 class State(Enum):
@@ -39,18 +37,6 @@ class State(Enum):
     CRUISE = auto()  # climbing back to the bandwidth
     PROBE = auto()  # beyond it
     TRIAL = auto()  # well below it, to learn the random loss
-
-
-@dataclass
-class _Drain:
-    """From an alarm until the first round that was sent after the DRAIN state has been judged."""
-
-    rate: float
-    ends_at: float
-    amount: float  # seconds of queue
-    peak: float  # the most delay since the alarm
-    futile: int  # drains in a row before it that did not shorten the queue
-    last: float = inf  # sequence number
 
 
 class _Receiver(Protocol):
@@ -65,7 +51,7 @@ class RateController(Generic[Member]):
         self._cap, self._size = cap or inf, datagram_size
         self._slowest = min(self._cap, _DATAGRAMS_PER_TIMEOUT * datagram_size / timeout)
         self._reporting = Reporting(timeout)
-        self.rate = cap or _BOLDEST_RATES[1] * datagram_size  # bytes a second
+        self.rate = cap or startup.FASTEST_START * datagram_size  # bytes a second
         self.leader: Member | None = None
         self._first_window = 0.0  # until the start
         self._confirmed_before = self._sequence = 0
@@ -75,7 +61,7 @@ class RateController(Generic[Member]):
     def _forget(self) -> None:
         self.state = State.STARTUP
         self._climb: Climb | None = None
-        self._drain: _Drain | None = None
+        self._drain: Drain | None = None
         self._trial: Trial | None = None
         self._claim = Claim()
         self._tried_loss = 0.0  # about as much has been found to be random, for some receiver
@@ -88,19 +74,16 @@ class RateController(Generic[Member]):
         self.choose_leader(members)
         for member in members:
             member.path.begin_round()
-        self._size, self._first_window = size, FIRST_DATAGRAMS * size
+        self._size, self._first_window = size, startup.FIRST_DATAGRAMS * size
         self._confirmed_before = self._confirmed
-        timid = min(2 * FIRST_DATAGRAMS / self._first_trip, _BOLDEST_RATES[0]) * size
-        self.rate = min(timid, self._cap)
+        self.rate = min(startup.timid_rate(self._first_trip, size), self._cap)
         if self._cap < inf:
             self._start_at(self._cap)
 
     def note_pace(self, pace: float) -> None:
         """The paths have carried a few datagrams at this rate, so STARTUP need not begin lower."""
         if pace and self._first_window and self.state is State.STARTUP:
-            least, most = _BOLDEST_RATES
-            boldest = min(max(_BOLDEST_WINDOW / self._first_trip, least), most) * self._size
-            self._start_at(min(pace, boldest) if pace < _OWN_PACE else boldest)
+            self._start_at(startup.bold_rate(pace, self._first_trip, self._size))
 
     def pause(self) -> None:
         """Datagrams may be too large for the path. That is no congestion, so undo any trial."""
@@ -138,10 +121,10 @@ class RateController(Generic[Member]):
     def room(self, sent: int) -> float:
         """How many more bytes may be in flight."""
         if not (self.leader and self.leader.path.latest and self._first_window):
-            return FIRST_DATAGRAMS * self._size
+            return startup.FIRST_DATAGRAMS * self._size
         bound = window(self._gauge(self.leader.path), self.leader_interval)
         if self.state is State.STARTUP:
-            grown = (STARTUP_GAIN - 1) * max(0, self._confirmed - self._confirmed_before)
+            grown = (startup.GAIN - 1) * max(0, self._confirmed - self._confirmed_before)
             bound = min(bound, self._first_window + grown)
         return bound - (sent - self._confirmed)
 
@@ -151,17 +134,13 @@ class RateController(Generic[Member]):
         """`sequence` is the sender's next."""
         self._sequence, self._now = sequence, now
         interval = self.leader_interval if member is self.leader else self.interval(receivers)
-        patience = 0.3 + (12 + 3 * member.path.missed_reports) * max(
-            interval, self._size / self.rate
-        )
-        took_ecn = member.path.takes_ecn
+        path, spacing = member.path, max(interval, self._size / self.rate)
+        took_ecn, patience = path.takes_ecn, 0.3 + (12 + 3 * path.missed_reports) * spacing
         # Judging a round takes time, so those of a group's other receivers are made longer.
         rounds = 1 if member is self.leader else min(receivers, _LONGEST_ROUNDS)
-        round = member.path.observe(sample, self._size, rounds * SHORTEST_ROUND, patience)
-        if (
-            took_ecn and not member.path.takes_ecn
-        ):  # the cuts that its marks caused were for nothing
-            self._forget()
+        round = path.observe(sample, self._size, rounds * SHORTEST_ROUND, patience)
+        if took_ecn and not path.takes_ecn:
+            self._forget()  # the cuts that its marks caused were for nothing
         if self.state is State.DRAIN and self._drain and now >= self._drain.ends_at:
             self._drain.last = sequence - 1
             self._follow_climb()
@@ -181,8 +160,7 @@ class RateController(Generic[Member]):
 
     def _start_at(self, rate: float) -> None:
         self._set(max(self.rate, rate))
-        enough = 2 * rate * (self._first_trip + 2 * SHORTEST_ROUND)
-        self._first_window = max(self._first_window, enough)
+        self._first_window = max(self._first_window, startup.first_window(rate, self._first_trip))
 
     def _gauge(self, path: Path) -> Gauge:
         return Gauge(path, max(self.rate, self._climb.rate if self._climb else 0), self._size)
@@ -204,8 +182,9 @@ class RateController(Generic[Member]):
         alarm = self._examine(path, round, receivers)
         if drain and alarm and alarm.cause is Cause.MARKS:
             alarm = None  # the queue that is being drained is still marking
-        if drain and self._climb and (alarm is None or alarm.cause is Cause.QUEUE):
-            alarm = self._judge_drain(drain, self._climb, path, round, alarm)
+        if drain and (alarm is None or alarm.cause is Cause.QUEUE):
+            alarm = drain.judge(self._gauge(path), round, alarm, self.rate, self._claim)
+            self._drain = None if drain.judged else drain
         if alarm:
             self._back_off(leader, alarm, round)
         elif self._climb is None:
@@ -218,15 +197,9 @@ class RateController(Generic[Member]):
         gauge = self._gauge(path)
         if round.peak - path.base < gauge.noise:
             self._claim.note_room(round.carried)
-        # On a short path a step is taken each round, and is not checked until the next has ended.
-        gain = STARTUP_GAIN if path.base > SHORTEST_ROUND else _SHORT_PATH_GAIN
-        credible = min(max(path.loss.random.share, _CREDIBLE_LOSS), 0.99)
-        shown = min(round.carried, round.tally.delivered / (1 - credible))
-        if not gauge.holds_back(round):
-            self._set(max(self.rate, gain * shown))
+        self._set(max(self.rate, startup.next_rate(gauge, round)))
 
     def _worth_sending(self, path: Path, round: Round) -> float:
-        """No more than the sender can reach, nor much more than a queue is letting through."""
         if round.delay - path.resting > self._gauge(path).allowed_queue / 2:
             return _QUEUEING_GAIN * path.usually_carried
         return round.offered / _IN_USE
@@ -263,20 +236,14 @@ class RateController(Generic[Member]):
         if suspects.datagrams:
             path.overflowed_at = max(0.0, round.peak - path.base)
         if suspects.datagrams and self._needs_trial(alarm, path):
-            self.state, self._trial = (
-                State.TRIAL,
-                Trial(alarm, path.loss, max(self.rate, bandwidth)),
-            )
+            self.state = State.TRIAL
+            self._trial = Trial(alarm, path.loss, max(self.rate, bandwidth))
             self._set(self._trial.rate)
             return
-        queue = max(0.0, round.delay - path.resting - self._size / bandwidth / 2)
-        depth = min(max(queue / path.reaction_time, climb.cut), _DEEPEST_DRAIN)
-        self._set((1 - depth) * bandwidth)
-        ends_at, futile = self._now + queue / depth, earlier.futile if earlier else 0
-        self.state, self._drain = (
-            State.DRAIN,
-            _Drain(self.rate, ends_at, queue, round.delay, futile),
-        )
+        futile = earlier.futile if earlier else 0
+        self._drain = drain = Drain(climb, path, round, self._size, self._now, futile)
+        self._set(drain.rate)
+        self.state, drain.rate = State.DRAIN, self.rate
 
     def _settle_on(
         self, alarm: Alarm, path: Path, round: Round, persists: bool, leading: bool
@@ -322,13 +289,13 @@ class RateController(Generic[Member]):
         self._trial = None
         path.carried.clear()
         if verdict is Verdict.RANDOM:
-            self._undo_cuts(STARTUP_GAIN * trial.alarm.carried)
+            self._undo_cuts(startup.GAIN * trial.alarm.carried)
             path.overflowed_at = inf
             self._tried_loss = max(self._tried_loss, 1.3 * path.loss.random.share + 0.02)
         else:
             cause = trial.alarm.cause
             first = self._before_cuts[1] is None
-            if first or trial.alarm.suspects.share > _CREDIBLE_LOSS:  # it rested on a wrong figure
+            if first or trial.alarm.suspects.share > startup.CREDIBLE_LOSS:  # it was misjudged
                 self._claim.replace_bandwidth(trial.bandwidth(path))
             claimed = self._claim.rate if cause is Cause.OVERFLOW else 0
             bandwidth = max(trial.bandwidth(path), claimed)
@@ -341,33 +308,6 @@ class RateController(Generic[Member]):
         if self._climb and self._climb.rate > self.rate:
             self._climb = replace(self._climb, bandwidth=self.rate, age=0)
         self._follow_climb()
-
-    def _judge_drain(
-        self, drain: _Drain, climb: Climb, path: Path, round: Round, alarm: Alarm | None
-    ) -> Alarm | None:
-        """Whether to drain again. A queue that draining does not shorten is not ours."""
-        gauge, meant = self._gauge(path), drain.rate if round.first <= drain.last else self.rate
-        narrowed = alarm and not round.idle and max(alarm.carried, round.carried) < 0.8 * meant
-        if narrowed and not gauge.is_contested and drain.futile < _FUTILE_DRAINS:
-            drain.futile += 1
-            return alarm
-        if round.last <= drain.last:
-            return None
-        queued = round.delay - path.resting > 0.7 * gauge.allowed_queue
-        if queued and not narrowed and drain.peak - round.delay > drain.amount / 3 > 0:
-            if alarm:
-                return Alarm(Cause.QUEUE, climb.bandwidth)
-        elif queued and not gauge.is_contested and drain.futile < _FUTILE_DRAINS:
-            drain.futile = _FUTILE_DRAINS
-            return Alarm(Cause.QUEUE, 0.85 * climb.bandwidth)
-        elif queued:
-            path.resting, climb.bandwidth = round.delay, max(climb.bandwidth, self._claim.rate)
-        if drain.amount and not drain.futile and round.delay - path.base < gauge.noise:
-            self._claim.note_alone()
-        self._drain = None
-        path.carried.clear()
-        path.carried.append(round.carried)
-        return None
 
     def _follow_climb(self) -> None:
         if climb := self._climb:

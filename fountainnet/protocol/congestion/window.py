@@ -2,8 +2,6 @@
 
 from fountainnet.protocol.congestion.alarms import Gauge
 
-FIRST_DATAGRAMS = 2  # what the shortest queues take
-STARTUP_GAIN = 3.0  # each round trip; BBR's is 2.77
 _GAIN = 1.5  # over what the rate needs, as the rate and not the window is meant to rule
 _STALLS = 0.02, 0.1  # the least and the most that a receiving host is allowed
 
