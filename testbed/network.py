@@ -97,36 +97,15 @@ class Network:
 
     def limit(self, host, mbit, queue_ms=20):
         """Limit the rate towards a host."""
-        shaping = f"rate {mbit}mbit burst 64k latency {queue_ms}ms".split()
-        _run(
-            "tc",
-            "-n",
-            self.switch,
-            "qdisc",
-            "replace",
-            "dev",
-            f"port{host}",
-            "root",
-            "tbf",
-            *shaping,
-        )
+        self._shape(host, f"rate {mbit}mbit burst 64k latency {queue_ms}ms")
 
     def bottleneck(self, host, mbit, queue_ms):
         """Like limit(), but with a queue of just that length and next to no burst."""
         burst, limit = max(1600, round(250 * mbit)), max(3100, round(125 * mbit * queue_ms))
-        shaping = f"rate {round(1e6 * mbit)}bit burst {burst} limit {limit}".split()
-        _run(
-            "tc",
-            "-n",
-            self.switch,
-            "qdisc",
-            "replace",
-            "dev",
-            f"port{host}",
-            "root",
-            "tbf",
-            *shaping,
-        )
+        self._shape(host, f"rate {round(1e6 * mbit)}bit burst {burst} limit {limit}")
+
+    def _shape(self, host, shaping):
+        _run("tc", "-n", self.switch, *f"qdisc replace dev port{host} root tbf {shaping}".split())
 
     def queue_counts(self, host):
         """The packets that the queue towards a host has let through, and those that it dropped."""
