@@ -76,11 +76,6 @@ def map_in_order(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    except RuntimeError as error:
-        # Ctrl-C inside a wait on a future can leave its lock unheld, and releasing that then fails.
-        if isinstance(error.__context__, KeyboardInterrupt):
-            raise error.__context__ from None
-        raise
     finally:
         for future in pending:
             future.cancel()

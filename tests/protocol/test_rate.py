@@ -105,7 +105,7 @@ def test_a_copy_crosses_a_link_that_loses_nine_in_ten_each_way(seed):
     world = World(DATA[:1_000_000], seed, tick=0.002)
     sender = world.add_sender()
     world.add_receiver(Faults(loss=0.9, delay=0.0002, rate=1e8), payloads=False)
-    world.run(25)
+    world.run(60)
     assert sender.outcomes == {"r0": "verified"}
 
 

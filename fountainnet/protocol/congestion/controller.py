@@ -27,6 +27,7 @@ _IN_USE = 0.7  # of the rate: one that the sender does not reach is not raised
 _QUEUEING_GAIN = 1.1  # nor one that is this far above what a queue lets through
 _FIRST_CUTS = 0.85, 0.7  # the least that an alarm leaves of the bandwidth, in PROBE and otherwise
 _CUTS_BEFORE_TRIAL = 2
+_MOSTLY_LOST = 0.8
 _LONGEST_ROUNDS = 5  # times the shortest
 _INSISTENT = 4  # alarms in a row, from a receiver whose every round has had a cut in it
 
@@ -237,7 +238,9 @@ class RateController(Generic[Member]):
             path.overflowed_at = max(0.0, round.peak - path.base)
         if suspects.datagrams and self._needs_trial(alarm, path):
             self.state = State.TRIAL
-            self._trial = Trial(alarm, path.loss, max(self.rate, bandwidth))
+            # Where most is lost, the window stalls the sender, and what was carried is too low.
+            sent = self.rate if suspects.share > _MOSTLY_LOST else min(alarm.carried, self.rate)
+            self._trial = Trial(alarm, path.loss, max(sent, bandwidth))
             self._set(self._trial.rate)
             return
         futile = earlier.futile if earlier else 0
