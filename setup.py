@@ -5,6 +5,9 @@ from glob import glob
 
 from setuptools import Extension, setup
 
+# From Python 3.13 the headers use the plain names, which 3.11 refuses for "#" formats.
+SIZED_FORMATS = [(name, f"_{name}_SizeT") for name in ("PyArg_ParseTuple", "Py_BuildValue")]
+
 
 def extension(package: str) -> Extension:
     folder = f"fountainnet/{package.replace('.', '/')}/c"
@@ -12,7 +15,7 @@ def extension(package: str) -> Extension:
         f"fountainnet.{package}._native",
         sources=sorted(glob(f"{folder}/*.c")),
         depends=sorted(glob(f"{folder}/*.h")),
-        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        define_macros=[*SIZED_FORMATS, ("Py_LIMITED_API", "0x030B0000")],
         extra_compile_args=["-O3", "-Wall", "-Wextra", "-fvisibility=hidden"],
         py_limited_api=True,
         optional=True,

@@ -111,7 +111,7 @@ def _simplify_addresses(line: CommandLine) -> Iterator[str]:
         if flag not in ADDRESS_FLAGS or not value:
             continue
         parts = value.split(",") if option not in inherited else value.replace(",", " ").split()
-        simple = [_simplify(flag, part) for part in parts]
+        simple = [_simplify(flag, part, alone=len(parts) == 1) for part in parts]
         if simple == parts:
             continue
         if option in line.options:
@@ -123,8 +123,9 @@ def _simplify_addresses(line: CommandLine) -> Iterator[str]:
         yield f"{flag} takes a plain address, without udp://, @ or a path"
 
 
-def _simplify(flag: str, value: str) -> str:
-    with_path = value.count(":") == 1 and value.partition(":")[2][:1].isalpha()
+def _simplify(flag: str, value: str, alone: bool) -> str:
+    # Among several, HOST:WORD is a mistyped port: that host is absent, and the rest go on.
+    with_path = alone and value.count(":") == 1 and value.partition(":")[2][:1].isalpha()
     if "@" not in value and "/" not in value and not with_path:
         return value  # plain, or with a mistyped port, which has its own message
     address = _read(value.strip())
