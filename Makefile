@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
 
-.PHONY: demo test promises lint field soak fuzz bench docker-demo dist clean
+.PHONY: demo test promises lint field soak fuzz bench bench-quick docker-demo dist clean
 
 demo: $(VENV)/.installed  ## FILE=path sends a file of your own
 	$(BIN)/fnet demo $(if $(FILE),"$(FILE)")
@@ -30,8 +30,11 @@ fuzz: $(VENV)/.installed $(VENV)/.installed-fuzz  ## needs clang; INPUTS=... is 
 	fuzz/run $(BIN)/python $(or $(INPUTS),10000000)
 
 bench: $(VENV)/.installed-bench  ## needs root; CASES=... runs only some
-	benchmarks/install-peers
+	benchmarks/peers/install
 	$(BIN)/python -m benchmarks $(CASES)
+
+bench-quick:  ## the speed targets, from one run each, in two minutes
+	$(MAKE) bench CASES="--repeats 1 codec offload keyed clean lossy start-up"
 
 docker-demo:  ## PROFILE=multicast, satellite, one-way or pull
 	docker/demo $(PROFILE)

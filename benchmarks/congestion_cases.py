@@ -12,7 +12,8 @@ from subprocess import DEVNULL, PIPE
 from typing import NamedTuple
 
 from benchmarks.measure import FNET, MB, Watched, sample
-from benchmarks.races import PORT, Link, attempt, fnet, tcp
+from benchmarks.peers import PORT, fnet, tcp
+from benchmarks.races import Link, attempt
 from fountainnet.protocol.congestion.controller import State
 from fountainnet.proxy.channel import Faults
 from testbed.network import Network

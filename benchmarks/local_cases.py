@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
+from operator import truediv
 
 from benchmarks.measure import (
     FNET,
@@ -18,43 +18,21 @@ from benchmarks.measure import (
     folder,
     identical,
     median_of,
+    medians_in_turn,
     race,
     sample,
 )
-from benchmarks.report import speed_ratio
 from testbed.network import Network
 
 HERE, PROXY = "127.0.0.1:9000", "127.0.0.1:9001"
 ON_DISK = "/var/tmp"
 
 
-def transfer(source, options=(), where=IN_MEMORY, limit=300):
+def transfer(source, where=IN_MEMORY, limit=300):
     with Network(1) as net, folder(where) as out:
-        send = net.wrap(0, FNET, "send", source, "--to", HERE, *options)
-        run = race(
-            send, [net.wrap(0, FNET, "recv", "--listen", HERE, "--out", out, *options)], limit
-        )
+        send = net.wrap(0, FNET, "send", source, "--to", HERE)
+        run = race(send, [net.wrap(0, FNET, "recv", "--listen", HERE, "--out", out)], limit)
         return run if identical(source, out / source.name) else None
-
-
-def loopback(report):
-    def bare():
-        script = [sys.executable, Path(__file__).with_name("bare_udp.py")]
-        with Network(1) as net:
-            send, receive = (net.wrap(0, *script, role, 2000 * MB) for role in ("send", "receive"))
-            return race(send, [receive], 60)
-
-    with sample(2000 * MB) as source:
-        key = source.with_name("key")
-        subprocess.run([FNET, "keygen", key], check=True, capture_output=True)
-        runs = {
-            "fnet": median_of(partial(transfer, source)),
-            "fnet with a key": median_of(partial(transfer, source, ["--key-file", key])),
-            "bare UDP": median_of(bare),
-        }
-    report.runs("2 GB over loopback, with offload", 2000, runs)
-    report.line("\n" + speed_ratio(runs, "fnet", ["bare UDP"]))
-    report.line(speed_ratio(runs, "fnet with a key", ["fnet"]))
 
 
 def _time(command):
@@ -64,19 +42,16 @@ def _time(command):
 
 
 def start_up(report):
+    numpy = [sys.executable, "-c", "import numpy"]
     with sample(1000) as source:
-        ours = median_of(partial(transfer, source), 9).seconds
-    numpy = median_of(partial(_time, [sys.executable, "-c", "import numpy"]), 9)
-    rows = [["fnet send", f"{ours:.3f}"], ['python -c "import numpy"', f"{numpy:.3f}"]]
+        attempts = {
+            "fnet send": lambda: transfer(source).seconds,
+            'python -c "import numpy"': partial(_time, numpy),
+        }
+        times = medians_in_turn(attempts, 3 * report.repeats)
+    rows = [[name, f"{seconds:.3f}"] for name, seconds in times.items()]
     report.table("A 1 KB file, with the receiver waiting", ["", "Seconds"], rows)
-    report.line(f"\nfnet takes {ours / numpy:.2f} times as long")
-
-
-def larger(report):
-    for megabytes in (500, 5000):
-        with sample(megabytes * MB) as source:
-            runs = {"fnet": median_of(partial(transfer, source))}
-        report.runs(f"Ten times the size: {megabytes} MB over loopback", megabytes, runs)
+    report.line(f"\nfnet takes {truediv(*times.values()):.2f} times as long")
 
 
 def many_files(report):

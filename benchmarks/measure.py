@@ -70,12 +70,26 @@ class Run(NamedTuple):
     receiver_memory: int = 0
 
 
-def race(send, receive, limit, settle=0.8):
-    """From the sender's start to its exit, with the receivers waiting. None if it fails."""
+def warm_memory(size):
+    """A virtual machine hands idle pages back to its host, and pays to touch them again.
+
+    That would fall on whichever tool came first, so this touches them just before each does.
+    """
+    with tempfile.TemporaryFile(dir=IN_MEMORY) as ballast:
+        for _ in range(size // MB):
+            ballast.write(bytes(MB))
+
+
+def race(send, receive, limit, size=0):
+    """From the sender's start to its exit, with the receivers waiting. None if it fails.
+
+    `size` is that of all the copies.
+    """
     receivers = [Watched(command) for command in receive]
     sender = None
     try:
-        time.sleep(settle + 0.2 * len(receivers))
+        time.sleep(0.5 + 0.2 * len(receivers))
+        warm_memory(size)
         began = time.monotonic()
         sender = Watched(send)
         if not sender.wait(limit, receivers[:2]) or sender.status:
@@ -90,13 +104,24 @@ def race(send, receive, limit, settle=0.8):
     return Run(seconds, 0, sender.cpu, cpu, sender.memory, memory)
 
 
-def median_of(attempt, repeats=REPEATS):
-    """Each figure's median. None as soon as one attempt gives no identical copy in time."""
-    runs = []
+def medians_in_turn(attempts, repeats=REPEATS):
+    """Each attempt's medians, or None if it once gives no identical copy in time.
+
+    They take turns, so that a slow minute of the machine falls on all alike.
+    """
+    runs = {name: [] for name in attempts}
     for _ in range(repeats):
-        runs.append(attempt())
-        if runs[-1] is None:
-            return None
+        for name, attempt in attempts.items():
+            if None not in runs[name]:
+                runs[name].append(attempt())
+    return {name: None if None in each else _median(each) for name, each in runs.items()}
+
+
+def median_of(attempt, repeats=REPEATS):
+    return medians_in_turn({"": attempt}, repeats)[""]
+
+
+def _median(runs):
     if isinstance(runs[0], Run):
         return Run(*map(statistics.median, zip(*runs, strict=True)))
     return statistics.median(runs)

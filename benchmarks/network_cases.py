@@ -1,37 +1,24 @@
-"""The cases that run on private networks."""
+"""The cases that run on shaped links."""
 
-import subprocess
 from functools import partial
 
 from benchmarks.measure import FNET, MB, folder, identical, median_of, race, sample
-from benchmarks.races import MULTICAST, PEERS, Link, attempt, compare, fnet, network
+from benchmarks.peers import MULTICAST, PEERS, fnet
+from benchmarks.races import Link, attempt, compare, network
 from benchmarks.report import speed_ratio
 
-OTHERS = ["udpcast", "UFTP", "TCP"]
+OTHERS = [name for name in PEERS if name != "fnet"]
 PAYLOAD_SHARE = 1472 / 1514  # of an Ethernet frame
 
 
-def clean(report):
-    small = partial(fnet, receive=["--socket-buffer", 212_992])
-    tools = PEERS | {"fnet, 212,992-byte buffer": small}
-    runs = compare(report, "500 MB, unshaped, no loss", 500, Link(), tools)
-    report.line("\n" + speed_ratio(runs, "fnet", OTHERS[:2]))
-    report.line(speed_ratio(runs, "fnet, 212,992-byte buffer", ["fnet"]))
-
-
-def lossy(report):
-    runs = compare(report, "500 MB, unshaped, 10% loss", 500, Link(0.1))
-    report.line("\n" + speed_ratio(runs, "fnet", OTHERS))
-
-
 def heavy_loss(report):
-    runs = compare(report, "200 MB, 100 Mbit/s, 30% loss", 200, Link(0.3, 100), limit=45)
+    runs = compare(report, "200 MB, 100 Mbit/s, 30% loss", 200, Link(0.3, 100), PEERS, 45)
     report.line("\n" + speed_ratio(runs, "fnet", OTHERS))
 
 
 def long_path(report):
     title = "200 MB, 100 Mbit/s, 200 ms round trip, 10% loss, no rate given"
-    runs = compare(report, title, 200, Link(0.1, 100, 0.2, told=False), limit=45)
+    runs = compare(report, title, 200, Link(0.1, 100, 0.2, told=False), PEERS, 45)
     report.line("\n" + speed_ratio(runs, "fnet", OTHERS))
     if runs["fnet"]:
         deliverable = 100 / 8 * 0.9 * PAYLOAD_SHARE
@@ -85,18 +72,6 @@ def unequal(report):
             "0, 5, 20 and 40%": with_losses([0, 0.05, 0.2, 0.4]),
         }
     report.runs("30 MB at 100 Mbit/s to receivers with unequal loss", 30, runs)
-
-
-def keyed(report):
-    with folder() as top:
-        subprocess.run([FNET, "keygen", top / "key"], check=True, capture_output=True)
-        key = ["--key-file", top / "key"]
-        tools = {"no key": fnet, "a key": partial(fnet, send=key, receive=key)}
-        for loss in (0, 0.1):
-            runs = compare(
-                report, f"Keys: 500 MB, unshaped, {loss:.0%} loss", 500, Link(loss), tools
-            )
-            report.line("\n" + speed_ratio(runs, "a key", ["no key"]))
 
 
 def mirrors(report):

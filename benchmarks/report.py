@@ -6,8 +6,8 @@ from benchmarks.measure import MB
 
 
 class Report:
-    def __init__(self, folder):
-        self.folder = Path(folder)
+    def __init__(self, folder, repeats):
+        self.folder, self.repeats = Path(folder), repeats
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def line(self, text=""):

@@ -32,10 +32,10 @@ def _run(*command, script=None):
 
 
 class Network:
-    """Hosts 0 to `hosts` - 1, each with an eth0. Offload is off, so loss hits single packets."""
+    """Hosts from 0 up, each with an eth0. Only without offload does loss hit single packets."""
 
-    def __init__(self, hosts, mtu=1500):
-        self.hosts, self._mtu = hosts, mtu
+    def __init__(self, hosts, mtu=1500, offload=False):
+        self.hosts, self._mtu, self._offload = hosts, mtu, offload
         self._prefix = f"fnet{os.getpid()}x{next(_networks)}"
         self.switch = f"{self._prefix}sw"
         self._made = []
@@ -155,5 +155,6 @@ class Network:
             f"address add {self.ipv6(host)}/64 dev eth0 nodad",
             "route add 224.0.0.0/4 dev eth0",
         )
-        offloads = ["tso", "off", "gso", "off", "tx-udp-segmentation", "off"]
-        self.run(host, "ethtool", "-K", "eth0", *offloads)
+        if not self._offload:
+            offloads = ["tso", "off", "gso", "off", "tx-udp-segmentation", "off"]
+            self.run(host, "ethtool", "-K", "eth0", *offloads)
