@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard fountainnet/*/c/* fountainnet/*/*/c/*)
+SOURCES := pyproject.toml setup.py $(wildcard fountainnet/c/* fountainnet/*/c/* fountainnet/*/*/c/*)
 
 .PHONY: demo test promises lint field soak fuzz bench bench-quick docker-demo dist clean
 

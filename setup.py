@@ -14,7 +14,7 @@ def extension(package: str) -> Extension:
     return Extension(
         f"fountainnet.{package}._native",
         sources=sorted(glob(f"{folder}/*.c")),
-        depends=sorted(glob(f"{folder}/*.h")),
+        depends=sorted(glob(f"{folder}/*.h") + glob("fountainnet/c/*.h")),
         define_macros=[*SIZED_FORMATS, ("Py_LIMITED_API", "0x030B0000")],
         extra_compile_args=["-O3", "-Wall", "-Wextra", "-fvisibility=hidden"],
         py_limited_api=True,

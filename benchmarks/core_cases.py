@@ -1,20 +1,20 @@
 """The cases that need no network: the codec, and a simulated thousand receivers."""
 
+import os
 import random
 import statistics
 import time
 from array import array
 from collections import Counter
+from functools import partial
 
-from benchmarks.measure import MB, REPEATS
-from fountainnet import Decoder, Encoder
+from benchmarks.measure import MB
+from fountainnet import Decoder, Encoder, SymbolBatch
 from fountainnet.cli.runtime import keep_freed_memory
 from fountainnet.codes.block import BlockDecoder, BlockEncoder, Chunk
 from fountainnet.codes.catalog import load_code
-from fountainnet.codes.kernels import allocate
 from fountainnet.codes.method import Method
-from fountainnet.codes.series import coded_seed
-from fountainnet.protocol.wire.batch import Batch
+from fountainnet.codes.series import SOURCE_SEED, coded_seed, patch_seed
 from fountainnet.proxy.channel import Faults
 from testbed.simulation import World
 
@@ -22,24 +22,49 @@ K, SIZE, SENT, KEPT = 1000, 1280, 1135, 1021  # 10% loss, and enough to spare fo
 RECIPE = load_code().recipe(K)
 
 
-def _batches(data, kept, generator):
-    """As transfers use it: symbols back to back in one buffer."""
-    block = bytearray(data)
+def _arriving(batches, kept):
+    """Each batch's seed, positions and payloads, less the symbols that are lost."""
+    first, arrived = 0, []
+    for seed, payloads in batches:
+        count = len(payloads) // SIZE
+        positions = [n - first for n in kept if first <= n < first + count]
+        joined = b"".join(payloads[n * SIZE : (n + 1) * SIZE] for n in positions)
+        arrived.append((seed, array("I", positions), memoryview(joined)))
+        first += count
+    return arrived
+
+
+def _transfers(data, kept, generator, systematic=True):
+    plan = [(SOURCE_SEED, K), (patch_seed(generator, SENT - K), SENT - K)]
     yield
-    encoder, out = BlockEncoder(block, SIZE, RECIPE), allocate(SENT * SIZE)
-    encoder.begin(coded_seed(generator))
-    encoder.write(SENT, out, SIZE)
+    encoder, batches = BlockEncoder(data, SIZE, RECIPE), []
+    for seed, count in plan if systematic else [(coded_seed(generator), SENT)]:
+        encoder.begin(seed)
+        batches.append((seed, encoder.take(count)))
     yield
-    arrived = Batch(memoryview(out), SIZE).without(sorted(set(range(SENT)) - set(kept)))
+    arrived = _arriving(batches, kept)
     yield
-    decoder = BlockDecoder(K, SIZE, SIZE, Method.INACTIVATION)
-    decoder.add(RECIPE, Chunk(encoder.seed, array("I", kept), arrived.data))
+    decoder = BlockDecoder(K, SIZE, Method.INACTIVATION)
+    for each in arrived:
+        decoder.add(RECIPE, Chunk(*each, SIZE))
     yield decoder.solve() if decoder.solved else None
 
 
-def _objects(data, kept, generator):
+def _batches(data, kept, generator, systematic=True):
+    seed = generator.getrandbits(32)
     yield
-    symbols = Encoder(data, SIZE, seed=generator.getrandbits(32)).take(SENT)
+    batches = Encoder(data, SIZE, seed=seed, systematic=systematic).take_batches(SENT)
+    yield
+    arrived = _arriving([(each.seed, each.payloads) for each in batches], kept)
+    yield
+    decoder = Decoder(len(data), SIZE)
+    yield decoder.view() if decoder.add_batches(map(SymbolBatch._make, arrived)) else None
+
+
+def _objects(data, kept, generator):
+    seed = generator.getrandbits(32)
+    yield
+    symbols = Encoder(data, SIZE, seed=seed, systematic=True).take(SENT)
     yield
     arrived = [symbols[n] for n in kept]
     yield
@@ -59,29 +84,39 @@ def _raptorq(data, kept, generator):
     yield next(filter(None, map(decoder.decode, arrived)), None)
 
 
-def _codec_speeds(codec, blocks=40):
+def _codec_speeds(codecs, blocks=40):
     """A codec yields before and after encoding, then before and after decoding."""
-    generator, encoding, decoding = random.Random(0), [], []
+    generator, spans = random.Random(0), {name: [] for name in codecs}
     for _ in range(blocks):
-        data, times = generator.randbytes(K * SIZE), []
-        for decoded in codec(data, sorted(generator.sample(range(SENT), KEPT)), generator):  # noqa: B007
-            times.append(time.perf_counter())
-        if decoded is not None:
-            if decoded != data:
-                raise AssertionError("a block was decoded wrongly")
-            encoding.append(times[1] - times[0])
-            decoding.append(times[3] - times[2])
-    return [K * SIZE / MB / statistics.mean(each) for each in (encoding, decoding)]
+        data, kept = generator.randbytes(K * SIZE), sorted(generator.sample(range(SENT), KEPT))
+        for name in generator.sample(list(codecs), len(codecs)):
+            times = []
+            for decoded in codecs[name](data, kept, generator):  # noqa: B007
+                times.append(time.perf_counter())
+            if decoded is not None:
+                if bytes(decoded) != data:
+                    raise AssertionError("a block was decoded wrongly")
+                spans[name].append((times[1] - times[0], times[3] - times[2]))
+    return {
+        name: [K * SIZE / MB / statistics.mean(half) for half in zip(*each, strict=True)]
+        for name, each in spans.items()
+    }
 
 
 def codec(report):
     keep_freed_memory()  # as the commands do, and for every codec alike
     codecs = {
-        "fnet, in batches": _batches,
-        "fnet, an object a symbol": _objects,
+        "Source symbols first, as transfers do it": _transfers,
+        "Source symbols first, in public batches": _batches,
+        "Source symbols first, an object a symbol": _objects,
+        "The code's own, as transfers do it": partial(_transfers, systematic=False),
+        "The code's own, in public batches": partial(_batches, systematic=False),
         "raptorq": _raptorq,
     }
-    rounds = [{name: _codec_speeds(each) for name, each in codecs.items()} for _ in range(REPEATS)]
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    rounds = [_codec_speeds(codecs) for _ in range(report.repeats)]
+    os.sched_setaffinity(0, cores)
     speeds = {
         name: [statistics.median(r[name][n] for r in rounds) for n in (0, 1)] for name in codecs
     }

@@ -1,5 +1,6 @@
 """Times whole commands, and makes the files that they send."""
 
+import mmap
 import os
 import random
 import re
@@ -70,26 +71,26 @@ class Run(NamedTuple):
     receiver_memory: int = 0
 
 
+@contextmanager
 def warm_memory(size):
-    """A virtual machine hands idle pages back to its host, and pays to touch them again.
+    """Leaves this much free memory that the kernel has touched, and cannot give away.
 
-    That would fall on whichever tool came first, so this touches them just before each does.
+    A virtual machine hands large free stretches back to its host, and each page of those then costs
+    a fault to the first tool that writes to it. Keeping a page in every megabyte leaves no such
+    stretch.
     """
-    with tempfile.TemporaryFile(dir=IN_MEMORY) as ballast:
-        for _ in range(size // MB):
-            ballast.write(bytes(MB))
+    with mmap.mmap(-1, size + MB, mmap.MAP_PRIVATE | mmap.MAP_POPULATE) as ballast:
+        for start in range(0, size, 1 << 20):
+            ballast.madvise(mmap.MADV_DONTNEED, start, (1 << 20) - mmap.PAGESIZE)
+        yield
 
 
-def race(send, receive, limit, size=0):
-    """From the sender's start to its exit, with the receivers waiting. None if it fails.
-
-    `size` is that of all the copies.
-    """
+def race(send, receive, limit):
+    """From the sender's start to its exit, with the receivers waiting. None if it fails."""
     receivers = [Watched(command) for command in receive]
     sender = None
     try:
         time.sleep(0.5 + 0.2 * len(receivers))
-        warm_memory(size)
         began = time.monotonic()
         sender = Watched(send)
         if not sender.wait(limit, receivers[:2]) or sender.status:

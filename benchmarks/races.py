@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks.measure import MB, folder, identical, medians_in_turn, race, sample
+from benchmarks.measure import MB, folder, identical, medians_in_turn, race, sample, warm_memory
 from testbed.network import Network
 
 
@@ -45,14 +45,14 @@ def attempt(tool, link, source, limit, prepare=None):
             out.mkdir()
         send, receive = tool(net, link, source, outs)
         receive = [net.wrap(host, *command) for host, command in enumerate(receive, 1)]
-        run = race(net.wrap(0, *send), receive, limit, len(outs) * source.stat().st_size)
+        run = race(net.wrap(0, *send), receive, limit)
         if run and all(identical(source, out / source.name) for out in outs):
             return run._replace(wire=net.sent_bytes(0) / source.stat().st_size)
         return None
 
 
 def compare(report, title, megabytes, link, tools, limit=40):
-    with sample(megabytes * MB) as source:
+    with sample(megabytes * MB) as source, warm_memory((link.receivers * megabytes + 400) * MB):
         attempts = {
             name: partial(attempt, tool, link, source, limit) for name, tool in tools.items()
         }

@@ -10,7 +10,7 @@ from fountainnet._errors import FountainError, TransferError, UsageError
 from fountainnet._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from fountainnet.codes.codec import Decoder, Encoder, Symbol
+    from fountainnet.codes.codec import Decoder, Encoder, Symbol, SymbolBatch
     from fountainnet.files.keys import Key
     from fountainnet.transfer.options import ReceiveOptions, SendOptions, ServeOptions
     from fountainnet.transfer.pulling import pull
@@ -41,6 +41,7 @@ __all__ = [
     "SendResult",
     "ServeOptions",
     "Symbol",
+    "SymbolBatch",
     "TransferError",
     "UsageError",
     "__version__",

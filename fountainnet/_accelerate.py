@@ -1,8 +1,12 @@
-"""Chooses between a C extension and its Python twin."""
+"""What this host offers for speed: the C extensions, or else their twins, and its cores."""
 
 import os
 from importlib import import_module
 from types import ModuleType
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# For each of the two stages that run side by side: the event loop's, and the disk's.
+THREADS = min(max(1, _CORES // 2), 8)
 
 
 def native(package: str) -> ModuleType | None:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from fountainnet.codes.kernels import Solver, encode
+from fountainnet._accelerate import THREADS
+from fountainnet.codes.kernels import Solver, allocate, encode, place
 from fountainnet.codes.method import Method
 from fountainnet.codes.recipe import Recipe
-from fountainnet.codes.series import Series
+from fountainnet.codes.series import SOURCE_SEED, Series
 
 _SERIES_KEPT = 4  # one for each sender that may be at work on the block
 _SOLVER_BYTES_PER_SOURCE = 64
@@ -20,10 +21,14 @@ def _counting(bits: int) -> "array[int]":
     return array("I", range(1 << bits))
 
 
+def _range(start: int, count: int) -> "array[int]":
+    return _counting((start + count).bit_length())[start : start + count]
+
+
 class BlockEncoder:
     """Takes over `data`, and pads it with zeros to a whole number of symbols."""
 
-    def __init__(self, data: bytearray, symbol_size: int, recipe: Recipe) -> None:
+    def __init__(self, data: bytes | bytearray, symbol_size: int, recipe: Recipe) -> None:
         data += bytes(-len(data) % symbol_size)
         self.k = len(data) // symbol_size
         self.symbol_size = symbol_size
@@ -35,31 +40,41 @@ class BlockEncoder:
         self._series = Series(self._recipe, self.k, seed)
         self.seed, self.index, self.left = seed, 0, self._series.length
 
-    def write(self, count: int, out: bytearray | memoryview, stride: int) -> None:
-        """Put the series' next symbols into `out`, `stride` bytes apart."""
-        indices = _counting(self._series.length.bit_length())[self.index : self.index + count]
-        encode(self._series.rows(indices), self._data, self.symbol_size, out, stride)
+    def take(self, count: int) -> memoryview:
+        """The payloads of the series' next symbols, back to back."""
+        first, size = self.index, self.symbol_size
         self.index += count
         self.left -= count
+        if self.seed == SOURCE_SEED:
+            return memoryview(self._data)[first * size : self.index * size]
+        rows = self._series.rows(_range(first, count))
+        return memoryview(encode(rows, self._data, size, THREADS))
 
 
 class Chunk(NamedTuple):
-    """Symbols of one series. Their payloads are the decoder's `stride` bytes apart."""
+    """Symbols of one series."""
 
     seed: int
     indices: "array[int]"
     payloads: memoryview
+    stride: int  # from the start of one payload to the next
 
 
 class BlockDecoder:
-    """Solves the structure as symbols arrive. Payloads stay where they are until solve()."""
+    """Solves the structure as symbols arrive, and leaves the XORs to solve().
 
-    def __init__(self, k: int, symbol_size: int, stride: int, method: Method) -> None:
-        self.k, self.symbol_size, self.stride = k, symbol_size, stride
+    It keeps no chunk's buffer. Source symbols are copied straight to their place in the block.
+    """
+
+    def __init__(self, k: int, symbol_size: int, method: Method) -> None:
+        self.k, self.symbol_size = k, symbol_size
         self._method = method
         self._solver = Solver(k, method)
         self._series: dict[int, Series] = {}
-        self._chunks: list[tuple[Recipe, Chunk]] = []
+        self._block = bytearray()
+        self._placed = array("I")
+        self._chunks: list[tuple[int, array[int], bytearray]] = []
+        self.recipe: Recipe | None = None  # that of the latest chunk
         self.footprint = k * _SOLVER_BYTES_PER_SOURCE  # bytes held, roughly
 
     @property
@@ -80,22 +95,41 @@ class BlockDecoder:
 
     def add(self, recipe: Recipe, chunk: Chunk) -> int:
         """Take symbols until the block is solved, and return how many were taken."""
-        rows = self._series_of(recipe, chunk.seed).rows(chunk.indices)
-        taken = self._solver.add(rows)
-        if taken:
-            payloads = chunk.payloads[: (taken - 1) * self.stride + self.symbol_size]
-            self._chunks.append((recipe, Chunk(chunk.seed, chunk.indices[:taken], payloads)))
+        self.recipe = recipe
+        if chunk.seed == SOURCE_SEED and not self._chunks:
+            return self._add_sources(chunk)
+        rows, size = self._series_of(recipe, chunk.seed).rows(chunk.indices), self.symbol_size
+        if taken := self._solver.add(rows):
+            payloads = allocate(taken * size)
+            place(chunk.payloads, chunk.stride, size, _range(0, taken), payloads)
+            self._chunks.append((chunk.seed, chunk.indices[:taken], payloads))
             self.footprint += len(payloads) + 3 * len(rows) + _BYTES_PER_CHUNK
         return taken
 
-    def chunks(self) -> Iterator[tuple[Recipe, Chunk]]:
+    def chunks(self) -> Iterator[Chunk]:
         """All that was taken: adding it to a new decoder gives this one again."""
-        return iter(self._chunks)
+        size = self.symbol_size
+        if indices := array("I", sorted(set(self._placed))):
+            sources = b"".join(self._block[n * size : (n + 1) * size] for n in indices)
+            yield Chunk(SOURCE_SEED, indices, memoryview(sources), size)
+        for seed, indices, payloads in self._chunks:
+            yield Chunk(seed, indices, memoryview(payloads), size)
 
-    def solve(self) -> bytes:
+    def solve(self) -> bytearray:
         """The block, with its padding."""
-        payloads = [chunk.payloads for _, chunk in self._chunks]
-        return self._solver.solve(payloads, self.symbol_size, self.stride)
+        block = self._block or allocate(self.k * self.symbol_size)
+        if self._chunks:
+            self._solver.solve([each for _, _, each in self._chunks], self.symbol_size, block)
+        return block
+
+    def _add_sources(self, chunk: Chunk) -> int:
+        size = self.symbol_size
+        if new := self._solver.know(chunk.indices):
+            self.footprint += 4 * len(chunk.indices) + (0 if self._block else self.k * size)
+            self._block = self._block or allocate(self.k * size)
+            place(chunk.payloads, chunk.stride, size, chunk.indices, self._block)
+            self._placed += chunk.indices
+        return new
 
     def _series_of(self, recipe: Recipe, seed: int) -> Series:
         if seed not in self._series:

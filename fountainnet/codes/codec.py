@@ -1,7 +1,8 @@
 """The public encoder and decoder: one block of bytes, with no network."""
 
 from array import array
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import groupby, repeat
 from operator import attrgetter
 from os import PathLike
@@ -12,9 +13,8 @@ from typing import NamedTuple
 from fountainnet._errors import UsageError
 from fountainnet.codes.block import BlockDecoder, BlockEncoder, Chunk
 from fountainnet.codes.catalog import load_code
-from fountainnet.codes.kernels import allocate
 from fountainnet.codes.method import Method
-from fountainnet.codes.series import coded_seed, series_length
+from fountainnet.codes.series import SOURCE_SEED, coded_seed, patch_seed, series_length
 
 MAX_SYMBOLS = 65536
 MAX_SYMBOL_SIZE = 1 << 24
@@ -26,6 +26,14 @@ class Symbol(NamedTuple):
     seed: int
     position: int
     payload: bytes
+
+
+class SymbolBatch(NamedTuple):
+    """Symbols of one seed, with their payloads back to back in one buffer."""
+
+    seed: int
+    positions: Sequence[int]
+    payloads: bytes | bytearray | memoryview
 
 
 def _source_symbols(size: int, symbol_size: int) -> int:
@@ -47,26 +55,39 @@ class Encoder:
         code: str | PathLike[str] = "default",
         tournament: int | None = None,
         seed: int | None = None,
+        systematic: bool = False,
     ) -> None:
-        block = bytearray(data)
+        """If `systematic`, the data's own symbols come first, and then dense ones to fill holes."""
+        block = data if isinstance(data, bytes) else bytearray(data)
         self.k = _source_symbols(len(block), symbol_size)
         recipe = load_code(code, tournament).recipe(self.k)
         self._encoder = BlockEncoder(block or bytearray(1), symbol_size, recipe)
-        self._random = Random(seed)
+        self._random, self._systematic = Random(seed), systematic
+        if systematic:
+            self._encoder.begin(SOURCE_SEED)
 
     def take(self, count: int) -> list[Symbol]:
         """The next `count` symbols."""
-        encoder, size = self._encoder, self._encoder.symbol_size
         symbols: list[Symbol] = []
-        while len(symbols) < count:
-            if not encoder.left:
-                encoder.begin(coded_seed(self._random))
-            first, step = encoder.index, min(count - len(symbols), encoder.left)
-            out = memoryview(allocate(step * size))
-            encoder.write(step, out, size)
-            payloads = Struct(f"{size}s" * step).unpack(out)
-            symbols += map(Symbol, repeat(encoder.seed), range(first, first + step), payloads)
+        for seed, positions, joined in self.take_batches(count):
+            payloads = Struct(f"{self._encoder.symbol_size}s" * len(positions)).unpack(joined)
+            symbols += map(Symbol, repeat(seed), positions, payloads)
         return symbols
+
+    def take_batches(self, count: int) -> list[SymbolBatch]:
+        """The next `count` symbols, without an object for each."""
+        encoder, batches = self._encoder, []
+        while count > 0:
+            # Each take has patches of its own, as the fewer they are, the denser they must be.
+            if self._systematic and (encoder.seed != SOURCE_SEED or not encoder.left):
+                encoder.begin(patch_seed(self._random, count))
+            elif not encoder.left:
+                encoder.begin(coded_seed(self._random))
+            positions = range(encoder.index, encoder.index + min(count, encoder.left))
+            payloads = encoder.take(len(positions)).toreadonly()
+            batches.append(SymbolBatch(encoder.seed, positions, payloads))
+            count -= len(positions)
+        return batches
 
 
 class Decoder:
@@ -84,8 +105,8 @@ class Decoder:
         self.k = _source_symbols(size, symbol_size)
         self._size = size
         self._recipe = load_code(code, tournament).recipe(self.k)
-        self._decoder = BlockDecoder(self.k, symbol_size, symbol_size, Method.named(decoder))
-        self._seen: set[tuple[int, int]] = set()
+        self._decoder = BlockDecoder(self.k, symbol_size, Method.named(decoder))
+        self._seen: defaultdict[int, set[int]] = defaultdict(set)  # positions, by seed
 
     @property
     def symbols_used(self) -> int:
@@ -99,26 +120,50 @@ class Decoder:
 
     def add(self, symbols: Iterable[Symbol]) -> bool:
         """Take symbols in any order, ignoring repeats. True once the block is solved."""
+        size = self._decoder.symbol_size
         for seed, group in groupby(symbols, attrgetter("seed")):
-            payloads = {position: payload for _, position, payload in group}
-            self._check(seed, payloads)
-            fresh = [position for position in payloads if (seed, position) not in self._seen]
-            self._seen.update((seed, position) for position in fresh)
-            joined = memoryview(b"".join([payloads[position] for position in fresh]))
-            self._decoder.add(self._recipe, Chunk(seed, array("I", fresh), joined))
+            _, positions, payloads = zip(*group, strict=True)
+            if set(map(len, payloads)) != {size}:
+                raise UsageError(f"every payload must be {size} bytes")
+            if self.add_batches([SymbolBatch(seed, positions, b"".join(payloads))]):
+                break
+        return self._decoder.solved
+
+    def add_batches(self, batches: Iterable[SymbolBatch]) -> bool:
+        """Like add(). What is needed of the payloads is copied, so their buffer is free again."""
+        for batch in batches:
+            self._decoder.add(self._recipe, self._without_repeats(self._checked(batch)))
             if self._decoder.solved:
                 break
         return self._decoder.solved
 
     def data(self) -> bytes:
         """The decoded bytes. Symbols carry no checksum here: a damaged one gives wrong data."""
+        return self.view().tobytes()
+
+    def view(self) -> memoryview:
+        """The same as data(), read-only and without a copy."""
         if not self._decoder.solved:
             raise UsageError(f"the block is not solved: it needs about {self.needed} more symbols")
-        return self._decoder.solve()[: self._size]
+        return memoryview(self._decoder.solve()).toreadonly()[: self._size]
 
-    def _check(self, seed: int, payloads: dict[int, bytes]) -> None:
-        if set(map(len, payloads.values())) != {self._decoder.symbol_size}:
-            raise UsageError(f"every payload must be {self._decoder.symbol_size} bytes")
+    def _checked(self, batch: SymbolBatch) -> Chunk:
+        seed, positions, size = batch.seed, batch.positions, self._decoder.symbol_size
+        payloads = memoryview(batch.payloads)
+        if payloads.nbytes != len(positions) * size or not payloads.c_contiguous:
+            raise UsageError(f"a batch must have {size} bytes for each position, back to back")
         length = series_length(self.k, seed) if 0 <= seed < 1 << 32 else 0
-        if min(payloads) < 0 or max(payloads) >= length:
+        if len(positions) and (min(positions) < 0 or max(positions) >= length):
             raise UsageError("no encoder of this block gives a symbol that seed and position")
+        return Chunk(seed, array("I", iter(positions)), payloads.cast("B"), size)
+
+    def _without_repeats(self, chunk: Chunk) -> Chunk:
+        seed, positions, payloads, size = chunk
+        seen = self._seen[seed]
+        if seen.isdisjoint(positions) and len(fresh := set(positions)) == len(positions):
+            seen |= fresh
+            return chunk
+        starts = {each: n * size for n, each in enumerate(positions) if each not in seen}
+        seen.update(starts)
+        joined = b"".join([payloads[start : start + size] for start in starts.values()])
+        return Chunk(seed, array("I", starts), memoryview(joined), size)

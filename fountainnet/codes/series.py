@@ -1,7 +1,7 @@
 """What a seed stands for: a bounded series of symbols over one block.
 
-The seed's top byte picks one of three kinds. Most seeds give the code's own symbols. On a clean
-link a block is cheaper sent as it is, and the few holes are then filled by dense patch symbols,
+The seed's top byte picks one of three kinds. Most seeds give the code's own symbols. Unless loss
+is heavy a block is cheaper sent as it is, and the holes are then filled by dense patch symbols,
 which the code's sparse ones would mostly miss.
 """
 
@@ -13,8 +13,8 @@ from fountainnet.codes.recipe import Recipe
 SOURCE_SEED = 0
 _KIND_SHIFT = 24
 _FIRST_CODED_KIND = 16
-# A hole that patch symbols cover this often on average is missed once in 3,000 times.
-_PATCH_COVER = 8
+# A hole that patch symbols cover this often on average is missed once in 1,000 times.
+_PATCH_COVER = 7
 
 
 def coded_seed(random: Random) -> int:

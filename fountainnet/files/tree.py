@@ -29,9 +29,10 @@ def block_hash(top: Beneath, manifest: Manifest, layout: Layout, number: int) ->
     for entry, at, start, stop in manifest.pieces(offset, length):
         try:
             with top.opened(manifest.entries[entry].path) as descriptor:
-                read_into(descriptor, draft.payload[start:stop], at)
+                found = read_into(descriptor, draft.payload[start:stop], at)
         except OSError:
             return b""
+        draft.payload[start + found : stop] = bytes(stop - start - found)
     return hash_of(draft.pack(number))
 
 

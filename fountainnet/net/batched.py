@@ -16,19 +16,26 @@ from fountainnet.protocol.wire.batch import Batch
 
 _UDP_GRO, _SO_TIMESTAMPNS = 104, 35
 _ENOUGH_BUFFER = 2 << 20
+_TRAY = 2 << 20  # each read has a cost in Python, whatever its size
 
 _packed = lru_cache(maxsize=4096)(pack_sockaddr)
 _unpacked = lru_cache(maxsize=4096)(unpack_sockaddr)
 _per_thread = threading.local()
 
 
+def _trays(count: int, capacity: int) -> memoryview:
+    """Only the pages that get used take memory."""
+    return memoryview(mmap.mmap(-1, count * (capacity + _native.TRAY_SLACK), mmap.MAP_PRIVATE))
+
+
 class BatchedIO:
+    gulp = _TRAY
+
     def __init__(self, sock: socket.socket, offload: bool, deep: bool) -> None:
         self._descriptor, self._family, self._offload = sock.fileno(), int(sock.family), offload
-        if not hasattr(_per_thread, "scratch"):
-            # Only the pages that get used take memory.
-            _per_thread.scratch = mmap.mmap(-1, _native.SCRATCH_BYTES, mmap.MAP_PRIVATE)
-        self._scratch = _per_thread.scratch
+        if not hasattr(_per_thread, "tray"):
+            _per_thread.tray = _trays(1, _TRAY)
+        self._memory: memoryview = _per_thread.tray
         options = [(socket.SOL_SOCKET, _SO_TIMESTAMPNS)]
         if offload:
             options.append((socket.IPPROTO_UDP, _UDP_GRO))
@@ -41,14 +48,12 @@ class BatchedIO:
         self.per_message = 1.0  # datagrams, lately: the kernel counts its drops in messages
         if deep and self.buffer < _ENOUGH_BUFFER:
             with suppress(OSError):
-                self._drain, self.buffer = _native.Drain(self._descriptor), 2 * _ENOUGH_BUFFER
+                trays = _trays(2, 2 * _ENOUGH_BUFFER)
+                self._drain = _native.Drain(self._descriptor, trays)
+                self._memory, self.buffer = trays, 2 * _ENOUGH_BUFFER
 
     def fileno(self) -> int:
         return self._drain.fileno() if self._drain else self._descriptor
-
-    @property
-    def dropped(self) -> int:
-        return self._drain.dropped() if self._drain else 0
 
     def close(self) -> None:
         if self._drain:
@@ -57,18 +62,16 @@ class BatchedIO:
     def receive(self, excused: float) -> list[Arrival]:
         """A wait in the socket beyond `excused` seconds is a queue, which the sender should see."""
         drain = self._drain
-        messages = drain.take() if drain else _native.receive(self._descriptor, self._scratch)
+        runs = drain.take() if drain else _native.receive(self._descriptor, self._memory)
         now, wall = time.monotonic(), time.time()
         arrivals = []
-        for data, size, source, local, stamped, merged, ecn in messages:
-            if not data:
-                continue
+        for start, length, size, source, local, stamped, messages, ecn in runs:
             peer, when = _unpacked(source, local), now - min(max(wall - stamped, 0), excused)
-            self.per_message += (max(1, len(data) // size / merged) - self.per_message) / 8
-            view, whole = memoryview(data), len(data) // size * size
+            self.per_message += (max(1, length // size / messages) - self.per_message) / 8
+            view, whole = self._memory[start : start + length], length // size * size
             arrivals.append(Arrival(Batch(view[:whole], size, ecn), peer, when))
-            if whole < len(data):  # a shorter datagram can be the tail of a merged batch
-                arrivals.append(Arrival(Batch(view[whole:], len(data) - whole, ecn), peer, when))
+            if whole < length:  # a shorter datagram can be the tail of a merged batch
+                arrivals.append(Arrival(Batch(view[whole:], length - whole, ecn), peer, when))
         return arrivals
 
     def send(self, batch: Batch, peer: Peer) -> int:

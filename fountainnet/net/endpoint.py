@@ -93,7 +93,7 @@ class Endpoint:
         # A socket that is bound to a group cannot also be bound to the address that was asked for.
         alike = self.address.is_group and len(source) == len(ip_address(self.address.host).packed)
         self._source = source if alike else b""
-        self._dropped = 0, 0  # messages by the kernel, and datagrams by us
+        self._dropped = 0  # messages, by the kernel's count
         if native("net") and os.environ.get("FNET_PORTABLE_SOCKETS", "0") in ("", "0"):
             from fountainnet.net.batched import BatchedIO
 
@@ -120,9 +120,8 @@ class Endpoint:
             set_fragmenting(self.socket, True)
 
     def _count_overflow(self) -> None:
-        before, self._dropped = self._dropped, (dropped_messages(self.socket), self._io.dropped)
-        messages = (self._dropped[0] - before[0]) % (1 << 32)
-        self.overflowed += round(messages * self._io.per_message) + self._dropped[1] - before[1]
+        before, self._dropped = self._dropped, dropped_messages(self.socket)
+        self.overflowed += round((self._dropped - before) % (1 << 32) * self._io.per_message)
 
     def _flush(self) -> None:
         while self._backlog:
@@ -168,7 +167,7 @@ class Endpoint:
             size = sum(len(arrival.batch.data) for arrival in arrivals)
             total += size
             # Reading on after a small batch would chase the flow a few datagrams at a time.
-            drained = size < 65536 and len(arrivals) < 16
+            drained = size < self._io.gulp and len(arrivals) < 16
         now = time.monotonic()
         elapsed, self._read_at = now - self._read_at, now
         self._flow += (total - self._flow * elapsed) / max(elapsed, 0.01)

@@ -18,6 +18,8 @@ _ECN_FIELDS = (socket.IPPROTO_IP, socket.IP_TOS), (socket.IPPROTO_IPV6, socket.I
 
 
 class Arrival(NamedTuple):
+    """The batch's memory is used again by the next read, so whoever keeps it must copy it."""
+
     batch: Batch
     peer: Peer
     time: float  # by time.monotonic()
@@ -25,7 +27,8 @@ class Arrival(NamedTuple):
 
 class PortableIO:
     buffer = 0  # none to count on: with no timestamps, a wait in it would look like a queue
-    dropped, per_message = 0, 1.0
+    gulp = 65536  # a read of fewer bytes has emptied the socket
+    per_message = 1.0
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock

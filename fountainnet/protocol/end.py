@@ -57,6 +57,7 @@ class End(ABC):
         """Tell the peers, let go of the disk, and end soon."""
 
     def hear(self, batch: Batch, route: Route, now: float) -> None:
+        """The batch is only lent: its memory may change once this returns."""
         packets, detector = self.reader.read(batch), self.key_mismatch[route.socket]
         if packets:
             detector.understood(route.peer)

@@ -104,7 +104,7 @@ class Proxy:
         if self._in_flight_bytes > _MOST_IN_FLIGHT:
             channel.counts.overflowed += batch.datagrams
             return
-        for due, part in channel.carry(batch, when):
+        for due, part in channel.carry(batch.kept(), when):
             heapq.heappush(self._in_flight, (due, next(self._order), part, via, to))
             self._in_flight_bytes += len(part.data)
 

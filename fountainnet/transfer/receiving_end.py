@@ -12,6 +12,7 @@ from typing import BinaryIO
 from blake3 import blake3
 
 from fountainnet._text import printable
+from fountainnet._threads import map_ahead
 from fountainnet.codes.method import Method
 from fountainnet.files.ledger import Ledger, default_state_folder
 from fountainnet.files.sinks.outputs import FolderOutput, StreamOutput, make_folder
@@ -70,6 +71,7 @@ def receiver_settings(options: ReceiveOptions, place: str) -> ReceiverSettings:
         options.max_size,
         options.two_way_only,
         options.record if isinstance(options, ObservedOptions) else None,
+        map_ahead,
     )
 
 

@@ -42,8 +42,8 @@ class HollowBatch:
             return Control(0, first, self.content, self.size, self.ecn)
         gapless = sequences[-1] - first == self.datagrams - 1
         mask = (1 << self.datagrams) - 1 if gapless else sum(1 << (n - first) for n in sequences)
-        chunk = Chunk(0, sequences, b"")
-        return Symbols(0, first, mask, self.content, USUAL_K, SYMBOL, self.size, chunk, self.ecn)
+        chunk = Chunk(0, sequences, b"", self.size)
+        return Symbols(0, first, mask, self.content, USUAL_K, SYMBOL, chunk, self.ecn)
 
 
 class HollowWriter:
@@ -69,8 +69,8 @@ class EndlessSource:
     layout = Layout(1, size, usual_span(SYMBOL))
     _block = bytearray(USUAL_K * SYMBOL)
 
-    def read(self, number, kept_from):
-        return self._block
+    def read_some(self, numbers, kept_from):
+        return [self._block]
 
 
 class CountingAssembly:

@@ -47,7 +47,9 @@ class Driver:
         """It comes to the socket that was opened for the first of these addresses, if any."""
         if self.alive:
             socket = next(filter(None, map(self._sockets.get, (*known_as, None))))
-            self.end.hear(batch, Route(socket, peer), self.clock.now)
+            lent = batch._replace(data=memoryview(bytearray(batch.data)))
+            self.end.hear(lent, Route(socket, peer), self.clock.now)
+            lent.data[:] = bytes(len(lent.data))  # as the next read from a real socket would
             self._wake_by(self.clock.now)
 
     def send(self, batch, peer):

@@ -51,10 +51,13 @@ def rows_until_full_rank(k, rows):
     return len(rows), len(basis)
 
 
-def decode(solver, rows, source, size):
-    payloads = bytearray(len(rows) * size)
-    twin_rows.encode(pack_rows(rows), source, size, payloads, size)
-    return solver.solve([memoryview(payloads)[: solver.received * size]], size, size)
+def decode(solver, rows, source, size, known=()):
+    payloads = twin_rows.encode(pack_rows(rows[: solver.received - len(known)]), source, size, 1)
+    block = bytearray(b"\xaa" * len(source))
+    for number in known:
+        block[number * size : (number + 1) * size] = source[number * size : (number + 1) * size]
+    solver.solve([bytearray(payloads)], size, block)
+    return block
 
 
 def test_the_generator_is_splitmix64():
@@ -106,43 +109,61 @@ def test_a_tournament_evens_out_the_connections():
     assert spread(5) <= 4 < 10 <= spread(1)
 
 
-@pytest.mark.parametrize("width", [1, 16, 32, 64])
+@pytest.mark.parametrize("width", [16, 32, 64])
 def test_every_vector_width_matches_the_twin_at_awkward_lengths(width):
     generator = random.Random(width)
     rows = H.graph(20, 1).rows(words(range(12)))
-    for size in [*range(1, 140), 255, 257, 511, 512, 513, 577, 1023, 1025, 1442]:
-        source, stride = generator.randbytes(20 * size), size + 3
-        ours, expected = bytearray(b"\xaa" * 12 * stride), bytearray(b"\xaa" * 12 * stride)
-        native.encode(rows, source, size, ours, stride, width)
-        twin_rows.encode(rows, source, size, expected, stride)
-        assert ours == expected
+    for size in [*range(1, 140), 255, 256, 257, 511, 512, 513, 577, 1023, 1025, 1442]:
+        source = generator.randbytes(20 * size)
+        assert native.encode(rows, source, size, 1, width) == twin_rows.encode(
+            rows, source, size, 1
+        )
+
+
+@pytest.mark.parametrize("threads", [2, 5, 100])
+def test_threads_share_the_strips_of_an_encoding(threads):
+    rows, source = H.graph(1000, 1).rows(words(range(1100))), random.Random(0).randbytes(1442_000)
+    assert native.encode(rows, source, 1442, threads) == twin_rows.encode(rows, source, 1442, 1)
+
+
+@given(st.integers(1, 300), st.integers(0, 9), st.lists(st.integers(0, 19), max_size=30))
+def test_placing_matches_the_twin(size, gap, positions):
+    payloads = memoryview(random.Random(size).randbytes(30 * (size + gap) - gap))
+    ours, expected = bytearray(20 * size), bytearray(20 * size)
+    native.place(payloads, size + gap, size, words(positions), ours)
+    twin_rows.place(payloads, size + gap, size, words(positions), expected)
+    assert ours == expected
 
 
 @SOLVERS
-@given(matrices())
-def test_inactivation_finishes_exactly_when_gaussian_elimination_does(solver_type, matrix):
+@given(matrices(), st.lists(st.integers(0, 39), max_size=40))
+def test_inactivation_finishes_exactly_when_gaussian_elimination_does(solver_type, matrix, sources):
     k, rows = matrix
-    count, rank = rows_until_full_rank(k, rows)
+    known = {number % k for number in sources}
+    count, rank = rows_until_full_rank(k, [[number] for number in known] + rows)
     solver = solver_type(k, Method.INACTIVATION)
-    assert solver.add(pack_rows(rows)) == count
+    assert solver.know(words(number % k for number in sources)) == len(known)
+    assert solver.add(pack_rows(rows)) == count - len(known)
     assert (solver.deficit == 0) == (rank == k)
     assert solver.deficit <= k - rank
     if rank == k:
-        for size in (5, 70, 1442):  # the last strip overlaps the one before
+        for size in (5, 256, 1442):
             source = random.Random(k).randbytes(k * size)
-            assert decode(solver, rows, source, size) == source
+            assert decode(solver, rows, source, size, known) == source
 
 
 @settings(max_examples=200)
-@given(matrices(), st.sampled_from([Method.PEEL, Method.PATTERN, Method.SUBSET]))
-def test_iterative_decoders_are_right_and_match_the_twin(matrix, method):
+@given(matrices(), st.sampled_from([Method.PEEL, Method.PATTERN, Method.SUBSET]), st.booleans())
+def test_iterative_decoders_are_right_and_match_the_twin(matrix, method, seeded):
     k, rows = matrix
+    known = range(0, k * seeded, 3)
     ours, twin, peeling = (
         native.Solver(k, method),
         twin_solver.Solver(k, method),
         native.Solver(k, 0),
     )
     for solver in (ours, twin, peeling):
+        solver.know(words(known))
         solver.add(pack_rows(rows))
     # The subset rule's reach depends on the order of its merges; the others' does not.
     if method is not Method.SUBSET:
@@ -150,7 +171,7 @@ def test_iterative_decoders_are_right_and_match_the_twin(matrix, method):
     source = random.Random(k).randbytes(k * 70)
     for solver in (ours, twin):
         assert solver.recovered >= peeling.recovered
-        assert solver.deficit or decode(solver, rows, source, 70) == source
+        assert solver.deficit or decode(solver, rows, source, 70, known) == source
 
 
 @SOLVERS
@@ -176,6 +197,16 @@ def test_the_default_code_keeps_to_its_operation_counts():
     assert inactivated / 30 < 100
 
 
+def test_source_symbols_and_patches_keep_to_their_operation_counts():
+    xors = 0
+    for seed in range(30):
+        generator, solver = random.Random(seed), native.Solver(1000, Method.INACTIVATION)
+        solver.know(words(generator.sample(range(1000), 900)))
+        solver.add(Series(H, 1000, patch_seed(generator, 117)).rows(words(range(300))))
+        xors += solver.xors()
+    assert xors / 30 < 9000
+
+
 def test_tables_are_compacted_without_moving_the_mean():
     full = load_code("rsd").recipe(1000)
     compact = full.compact(96)
@@ -190,7 +221,7 @@ def test_patch_symbols_fill_any_number_of_holes_with_few_to_spare(holes):
     for run in range(10):
         generator = random.Random(run)
         solver = native.Solver(1000, Method.INACTIVATION)
-        solver.add(Series(H, 1000, 0).rows(words(generator.sample(range(1000), 1000 - holes))))
+        solver.know(words(generator.sample(range(1000), 1000 - holes)))
         while solver.deficit:
             count = solver.deficit + 2
             seed = patch_seed(generator, count)
@@ -198,6 +229,12 @@ def test_patch_symbols_fill_any_number_of_holes_with_few_to_spare(holes):
             solver.add(Series(H, 1000, seed).rows(words(range(count))))
         spare += solver.received - 1000
     assert spare < 40
+
+
+def solved(rows):
+    solver = native.Solver(1, Method.PEEL)
+    solver.add(words(rows))
+    return solver
 
 
 @pytest.mark.parametrize(
@@ -210,12 +247,19 @@ def test_patch_symbols_fill_any_number_of_holes_with_few_to_spare(holes):
         lambda: native.Solver(4, 0).add(words([3, 1])),
         lambda: native.Solver(4, 0).add(words([0])),
         lambda: native.Solver(4, 0).add(b"abc"),
-        lambda: native.Solver(4, 0).solve([], 1, 1),
+        lambda: native.Solver(4, 0).solve([], 1, bytearray(4)),
+        lambda: native.Solver(4, 0).know(words([4])),
+        lambda: solved(rows=[1, 0]).know(words([0])),
+        lambda: solved(rows=[1, 0]).solve([], 1, bytearray(1)),
+        lambda: solved(rows=[1, 0]).solve([bytearray(4)], 4, bytearray(3)),
         lambda: native.Graph(4, words([0]), words([1]), 1, False, 0),
         lambda: native.Graph(4, words([1, 2]), words([5, 5]), 1, False, 0),
         lambda: native.Graph(4, words([1]), words([1]), 1, False, 0).rows(words([2**31])),
-        lambda: native.encode(words([1, 0]), b"abcd", 4, bytearray(3), 4),
-        lambda: native.encode(words([1, 1]), b"abcd", 4, bytearray(4), 4),
+        lambda: native.encode(words([1, 0]), b"abc", 4, 1),
+        lambda: native.encode(words([1, 1]), b"abcd", 4, 1),
+        lambda: native.place(b"abc", 4, 4, words([0]), bytearray(4)),
+        lambda: native.place(b"abcd", 4, 4, words([1]), bytearray(7)),
+        lambda: native.place(b"abcd", 0, 4, words([0]), bytearray(4)),
     ],
 )
 def test_the_kernels_check_every_length_and_index(misuse):

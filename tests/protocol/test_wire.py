@@ -42,9 +42,8 @@ def symbols(writer, count, seed=1 << 30):
 
 
 def test_the_checksum_is_zlibs_at_every_length():
-    for size in range(5, 400):
-        datagram = memoryview(bytearray(random.Random(size).randbytes(size)))
-        framing.add_checksums(datagram, size, 0xF1)
+    for size in range(1, 400):
+        datagram = framing.frame(b"", memoryview(random.Random(size).randbytes(size)), size, 0xF1)
         assert datagram[-4:] == zlib.crc32(datagram[:-4]).to_bytes(4)
 
 
@@ -53,14 +52,10 @@ def test_the_checksum_is_zlibs_at_every_length():
 )
 def test_framing_matches_the_twin(sequence, index, lost, generator):
     header = SYMBOL_HEADER.pack(0, 5, sequence, 6, 7, 8, index)
-    batches = []
-    for kernels in (framing, framing_twin):
-        data = memoryview(bytearray(700 * 40))
-        kernels.stamp(data, 40, 1, header)
-        kernels.add_checksums(data, 40, 0xF1)
-        batches.append(data)
-    assert batches[0] == batches[1]
-    data = memoryview(bytearray(Batch(batches[0], 40).without(sorted(lost)).data))
+    payloads = memoryview(random.Random(index).randbytes(2100 * 10))
+    framed = framing.frame(header, payloads, 10, 0xF1)
+    assert framed == framing_twin.frame(header, payloads, 10, 0xF1)
+    data = memoryview(bytearray(Batch(memoryview(framed), 40).without(sorted(lost)).data))
     for _ in range(5 if data else 0):
         data[generator.randrange(len(data))] ^= 1
     assert framing.find_damaged(data, 40, 0xF1) == framing_twin.find_damaged(data, 40, 0xF1)
@@ -83,9 +78,8 @@ def test_a_change_to_any_bit_drops_that_datagram_alone(envelope):
 def test_well_sealed_nonsense_is_counted_and_never_raises(envelope, body, kind, fields):
     packed = msgpack.packb(fields)
     for each in (body, bytes([kind]) + bytes(12) + len(packed).to_bytes(2) + packed):
-        datagram = bytearray(envelope.head) + each + bytes(envelope.tail)
         reader = Reader(envelope)
-        assert len(reader.read(envelope.seal(Batch.single(datagram)))) + reader.rejected == 1
+        assert len(reader.read(envelope.seal(Batch.single(each)))) + reader.rejected == 1
 
 
 @given(st.integers(0, len(Report._fields) - 1), ANYTHING)
@@ -108,7 +102,7 @@ def test_fields_from_a_later_release_are_ignored():
 def test_an_index_past_the_replay_limit_is_dropped():
     body = SYMBOL_HEADER.pack(0, 1, 0, 0, 10, 1 << 30, 256) + bytes(8)
     reader = Reader(PlainEnvelope())
-    assert reader.read(PlainEnvelope().seal(Batch.single(bytearray(1) + body + bytes(4)))) == []
+    assert reader.read(PlainEnvelope().seal(Batch.single(body))) == []
 
 
 def test_the_largest_control_messages_fit_the_smallest_path():

@@ -1,65 +1,63 @@
 /* XOR of payloads, at the widest vector that the processor has.
  *
- * The whole program runs on one strip of every symbol before the next strip, so that a block larger
- * than the cache is worked on in pieces that fit it, and each sum stays in registers. The last strip
- * overlaps the one before; that is harmless because each strip recomputes whatever it overwrites. */
+ * A block is larger than the cache, and its symbols are not aligned. So one strip of every symbol is
+ * copied to a workspace that has neither fault, and the whole program runs there before the next. */
 #include <string.h>
 
+#include "../../c/spread.h"
 #include "kernels.h"
 
-#define MAX_LANES 8
+#define STRIP 256
+#define LINE 64
+#define AHEAD 4 /* symbols between a prefetch and its use */
+#define XORS_PER_THREAD 8000 /* of strips */
 
-#define DEFINE_COMBINE(name, Vector, attributes)                                                   \
-    attributes __attribute__((always_inline)) static inline void name##_strip(                     \
-        const Program *program, size_t offset, const int lanes) {                                  \
-        const uint32_t *row = program->rows;                                                       \
-        const uint8_t *const *operands = program->operands;                                        \
-        for (size_t i = 0; i < program->count; i++) {                                              \
-            Vector sum[MAX_LANES] = {0}, part;                                                     \
-            for (uint32_t left = *row++; left; left--) {                                           \
-                const uint8_t *operand = operands[*row++] + offset;                                \
-                for (int lane = 0; lane < lanes; lane++) {                                         \
-                    memcpy(&part, operand + lane * sizeof part, sizeof part);                      \
-                    sum[lane] ^= part;                                                             \
-                }                                                                                  \
-            }                                                                                      \
-            uint8_t *target = program->targets[i] + offset;                                        \
-            for (int lane = 0; lane < lanes; lane++) {                                             \
-                part = sum[lane];                                                                  \
-                memcpy(target + lane * sizeof part, &part, sizeof part);                           \
-            }                                                                                      \
+typedef struct Task {
+    const Program *program;
+    uint32_t *loaded; /* the input slots that some row names */
+    size_t loads;
+    void (*run)(const struct Task *task, uint8_t *workspace, size_t offset, size_t length);
+} Task;
+
+static inline void prefetch(const uint8_t *bytes, size_t length) {
+    for (size_t at = 0; at < length; at += LINE) __builtin_prefetch(bytes + at);
+    __builtin_prefetch(bytes + length - 1);
+}
+
+#define DEFINE_COMBINE(name, width, attributes)                                                    \
+    attributes static void name(const Task *task, uint8_t *workspace, size_t offset, size_t length) { \
+        const Program *program = task->program;                                                    \
+        typedef uint64_t Vector __attribute__((vector_size(width), may_alias));                    \
+        typedef uint64_t Unaligned __attribute__((vector_size(width), may_alias, aligned(1)));     \
+        enum { LANES = STRIP / width };                                                            \
+        Vector(*const strips)[LANES] = (void *)workspace;                                          \
+        for (size_t i = 0; i < task->loads; i++) {                                                 \
+            const uint32_t slot = task->loaded[i];                                                 \
+            const Unaligned *input = (const void *)(program->inputs[slot] + offset);               \
+            if (i + AHEAD < task->loads)                                                           \
+                prefetch(program->inputs[task->loaded[i + AHEAD]] + offset, length);               \
+            if (length < STRIP) memcpy(strips[slot], input, length);                               \
+            else for (int lane = 0; lane < LANES; lane++) strips[slot][lane] = input[lane];        \
         }                                                                                          \
-    }                                                                                              \
-    attributes static void name(const Program *program) {                                          \
-        const size_t width = sizeof(Vector), size = program->size;                                 \
-        for (size_t done = 0; done < size;) {                                                      \
-            size_t lanes = (size - done + width - 1) / width;                                      \
-            if (lanes > MAX_LANES) lanes = MAX_LANES;                                              \
-            if (lanes * width > size) lanes--;                                                     \
-            size_t offset = done + lanes * width > size ? size - lanes * width : done;             \
-            switch (lanes) {                                                                       \
-                case 1: name##_strip(program, offset, 1); break;                                   \
-                case 2: name##_strip(program, offset, 2); break;                                   \
-                case 3: name##_strip(program, offset, 3); break;                                   \
-                case 4: name##_strip(program, offset, 4); break;                                   \
-                case 5: name##_strip(program, offset, 5); break;                                   \
-                case 6: name##_strip(program, offset, 6); break;                                   \
-                case 7: name##_strip(program, offset, 7); break;                                   \
-                default: name##_strip(program, offset, 8); break;                                  \
-            }                                                                                      \
-            done = offset + lanes * width;                                                         \
+        const uint32_t *row = program->rows;                                                       \
+        for (size_t i = 0; i < program->count; i++) {                                              \
+            Vector sum[LANES] = {0}, *target = strips[program->targets[i]];                        \
+            if (i + AHEAD < program->count && program->outputs[i + AHEAD])                         \
+                prefetch(program->outputs[i + AHEAD] + offset, length);                            \
+            for (uint32_t left = *row++; left; left--, row++)                                      \
+                for (int lane = 0; lane < LANES; lane++) sum[lane] ^= strips[*row][lane];          \
+            for (int lane = 0; lane < LANES; lane++) target[lane] = sum[lane];                     \
+            if (!program->outputs[i]) continue;                                                    \
+            Unaligned *output = (void *)(program->outputs[i] + offset);                            \
+            if (length < STRIP) memcpy(output, target, length);                                    \
+            else for (int lane = 0; lane < LANES; lane++) output[lane] = sum[lane];                \
         }                                                                                          \
     }
 
-typedef uint64_t Vector16 __attribute__((vector_size(16)));
-DEFINE_COMBINE(combine_1, uint8_t, )
-DEFINE_COMBINE(combine_16, Vector16, )
-
+DEFINE_COMBINE(combine_16, 16, )
 #ifdef __x86_64__
-typedef uint64_t Vector32 __attribute__((vector_size(32)));
-typedef uint64_t Vector64 __attribute__((vector_size(64)));
-DEFINE_COMBINE(combine_32, Vector32, __attribute__((target("avx2"))))
-DEFINE_COMBINE(combine_64, Vector64, __attribute__((target("avx512f"))))
+DEFINE_COMBINE(combine_32, 32, __attribute__((target("avx2"))))
+DEFINE_COMBINE(combine_64, 64, __attribute__((target("avx512f"))))
 #endif
 
 size_t combine_widest(void) {
@@ -70,18 +68,57 @@ size_t combine_widest(void) {
     return 16;
 }
 
-void combine(const Program *whole, size_t vector_width) {
-    /* Source symbols are only copied, and nothing is read twice: strips would not help. */
-    Program rest = *whole, *program = &rest;
-    for (; rest.final && rest.rows[0] == 1; rest.rows += 2, rest.count--, rest.final--)
-        memmove(*rest.targets++, rest.operands[rest.rows[1]], rest.size);
-    size_t width = combine_widest();
-    if (width > vector_width) width = vector_width;
-    if (width > program->size) width = program->size;
+static bool run_strips(const void *argument, size_t start, size_t stop) {
+    const Task *task = argument;
+    const size_t size = task->program->size;
+    uint8_t *memory = malloc(LINE + task->program->slots * STRIP);
+    if (!memory) return false;
+    for (size_t offset = start * STRIP; offset < stop * STRIP; offset += STRIP)
+        task->run(task, memory + -(uintptr_t)memory % LINE, offset,
+                  size - offset < STRIP ? size - offset : STRIP);
+    free(memory);
+    return true;
+}
+
+bool combine(const Program *program, Means means) {
+    Task task = {program, calloc(program->slots, sizeof(uint32_t)), 0, combine_16};
+    if (!task.loaded) return false;
+    const uint32_t *row = program->rows;
+    size_t xors = 0;
+    for (size_t i = 0; i < program->count; i++)
+        for (uint32_t left = *row++; left; left--, xors++) task.loaded[*row++] = true;
+    for (uint32_t slot = 0; slot < program->slots; slot++)
+        if (task.loaded[slot] && program->inputs[slot]) task.loaded[task.loads++] = slot;
 #ifdef __x86_64__
-    if (width >= 64) return combine_64(program);
-    if (width >= 32) return combine_32(program);
+    size_t width = means.vector_width < combine_widest() ? means.vector_width : combine_widest();
+    if (width >= 32) task.run = width >= 64 ? combine_64 : combine_32;
 #endif
-    if (width >= 16) return combine_16(program);
-    combine_1(program);
+    size_t strips = (program->size + STRIP - 1) / STRIP, least = 1 + XORS_PER_THREAD / (1 + xors);
+    bool done = spread(run_strips, &task, strips, least, means.threads);
+    free(task.loaded);
+    return done;
+}
+
+bool combine_rows(const Words *rows, Strided source, Strided out, Means means) {
+    /* No sum is read again, so they all pass through one slot, after the source's. */
+    const size_t k = source.count, count = out.count;
+    uint8_t **pointers = calloc(k + 1 + count, sizeof *pointers);
+    uint32_t *targets = malloc((count + 1) * sizeof *targets);
+    bool done = pointers && targets;
+    if (done) {
+        point_at(point_at(pointers, source) + 1, out);
+        for (size_t i = 0; i < count; i++) targets[i] = (uint32_t)k;
+        Program program = {rows->at, targets, count, pointers, pointers + k + 1, k + 1, source.size};
+        done = combine(&program, means);
+    }
+    free(pointers);
+    free(targets);
+    return done;
+}
+
+void place(Strided from, const Words *positions, Strided to) {
+    for (size_t i = 0; i < positions->length; i++) {
+        if (i + 2 < positions->length) prefetch(to.at + positions->at[i + 2] * to.stride, to.size);
+        memmove(to.at + positions->at[i] * to.stride, from.at + i * from.stride, from.size);
+    }
 }

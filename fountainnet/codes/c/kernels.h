@@ -54,22 +54,38 @@ bool graph_start(Graph *graph);
 bool graph_extend(Graph *graph, size_t symbols);
 void graph_free(Graph *graph);
 
-/* combine.c: targets[i] becomes the XOR of the operands that row i names. */
+/* Symbols in one buffer. */
 typedef struct {
-    const uint32_t *rows;
+    uint8_t *at;
+    size_t count, size, stride;
+} Strided;
+
+static inline uint8_t **point_at(uint8_t **pointers, Strided symbols) {
+    for (size_t i = 0; i < symbols.count; i++) *pointers++ = symbols.at + i * symbols.stride;
+    return pointers;
+}
+
+/* combine.c: for each row in turn, its target slot becomes the XOR of the slots that it names. */
+typedef struct {
+    const uint32_t *rows, *targets;
     size_t count;
-    uint8_t *const *targets;
-    const uint8_t *const *operands;
-    size_t size;
-    size_t final; /* how many of the first rows have targets that no later row writes again */
+    uint8_t *const *inputs;  /* what each slot holds at first, or NULL */
+    uint8_t *const *outputs; /* where each row's sum is wanted too, or NULL */
+    size_t slots, size;
 } Program;
 
+typedef struct {
+    size_t threads, vector_width; /* the most of each */
+} Means;
+
 size_t combine_widest(void);
-void combine(const Program *program, size_t vector_width);
+bool combine(const Program *program, Means means);
+bool combine_rows(const Words *rows, Strided source, Strided out, Means means);
+void place(Strided from, const Words *positions, Strided to);
 
 /* solver.c: which sums of received symbols give the source symbols. */
 typedef enum { PEEL, PATTERN, SUBSET, INACTIVATION } Method;
-typedef enum { OPEN, PEELED, INACTIVE } ColumnState;
+typedef enum { OPEN, KNOWN, PEELED, INACTIVE } ColumnState;
 
 typedef struct {
     uint32_t start, length; /* its members, in Solver.members */
@@ -87,11 +103,13 @@ typedef struct {
 typedef struct {
     uint32_t k;
     Method method;
-    uint32_t received, wasted, recovered;
+    uint32_t sought;                      /* the columns that are not KNOWN */
+    uint32_t received, wasted, recovered; /* these count none that is */
     Column *columns;
     Row *rows;
     size_t row_count, row_capacity;
     Words members, links; /* a link is (row, next link) in a column's list */
+    Words folds;          /* for each row received, its KNOWN members, which `members` lacks */
     Words ripple, pairs, changed, touched;
     Words peeled, inactive, dense_rows, merges;
     size_t width;      /* 64-bit words in a vector over the inactive columns */
@@ -100,6 +118,7 @@ typedef struct {
 } Solver;
 
 bool solver_start(Solver *solver);
+void solver_know(Solver *solver, uint32_t member);
 bool solver_add(Solver *solver, const uint32_t *members, uint32_t length);
 uint32_t solver_deficit(const Solver *solver);
 bool solver_done(const Solver *solver);
@@ -112,6 +131,7 @@ typedef struct {
 } Plan;
 
 bool plan_build(Plan *plan, const Solver *solver);
+bool plan_run(const Solver *solver, const Strided *chunks, size_t chunk_count, Strided block);
 void plan_free(Plan *plan);
 
 #endif

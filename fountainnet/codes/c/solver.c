@@ -1,5 +1,6 @@
 /* Solves a block's structure, one received symbol (a row) at a time. Payloads are left to plan.c.
  *
+ * 0. Source symbols that come before any row are known columns, and every row is taken without them.
  * 1. Peeling. A row with one open column resolves that column, which may leave other rows with one.
  *    Every method does this as rows arrive, and PEEL does nothing else.
  * 2. Patterns. When peeling stalls, a row whose open columns contain another's is replaced by the sum
@@ -213,7 +214,7 @@ static bool eliminate(Solver *solver, uint32_t number) {
 }
 
 static bool inactivate(Solver *solver) {
-    while (solver->peeled.length + solver->inactive.length < solver->k)
+    while (solver->peeled.length + solver->inactive.length < solver->sought)
         if (!close_column(solver, column_to_inactivate(solver), INACTIVE) || !peel(solver))
             return false;
     const size_t unknowns = solver->inactive.length, width = solver->width = (unknowns + 63) / 64;
@@ -233,31 +234,47 @@ static bool inactivate(Solver *solver) {
 }
 
 bool solver_start(Solver *solver) {
+    solver->sought = solver->k;
     solver->columns = calloc(solver->k, sizeof(Column));
     if (!solver->columns) return false;
     for (uint32_t i = 0; i < solver->k; i++) solver->columns[i].first_link = NONE;
     return true;
 }
 
+void solver_know(Solver *solver, uint32_t member) {
+    solver->sought -= solver->columns[member].state == OPEN;
+    solver->columns[member].state = KNOWN;
+}
+
 bool solver_add(Solver *solver, const uint32_t *members, uint32_t length) {
-    size_t start = solver->members.length;
-    if (!words_reserve(&solver->members, length)) return false;
-    memcpy(solver->members.at + start, members, length * sizeof *members);
-    solver->members.length += length;
+    const size_t start = solver->members.length, most_known = solver->k - solver->sought;
+    if (!words_reserve(&solver->members, length) ||
+        !words_reserve(&solver->folds, 2 + (length < most_known ? length : most_known)))
+        return false;
+    uint32_t *sought = solver->members.at + start, *fold = solver->folds.at + solver->folds.length;
+    uint32_t known = 0;
+    for (uint32_t i = 0; i < length; i++) { /* written to both lists, as a branch would miss */
+        sought[i - known] = fold[1 + known] = members[i];
+        known += solver->columns[members[i]].state == KNOWN;
+    }
+    fold[0] = known;
+    solver->folds.length += 1 + known;
+    solver->members.length += length - known;
     if (!append_row(solver, start, solver->received++)) return false;
     if (solver->inactive.length) return eliminate(solver, (uint32_t)solver->row_count - 1);
     if (!peel(solver) || !search_patterns(solver)) return false;
     solver->recovered = (uint32_t)solver->peeled.length;
-    bool stalled = solver->recovered < solver->k && solver->received - solver->wasted >= solver->k;
+    const uint32_t useful = solver->received - solver->wasted;
+    bool stalled = solver->recovered < solver->sought && useful >= solver->sought;
     return solver->method != INACTIVATION || !stalled || inactivate(solver);
 }
 
 uint32_t solver_deficit(const Solver *solver) {
     if (solver->inactive.length)
         return (uint32_t)(solver->inactive.length - solver->dense_rows.length);
-    if (solver->recovered == solver->k) return 0;
+    if (solver->recovered == solver->sought) return 0;
     uint32_t useful = solver->received - solver->wasted;
-    return useful < solver->k ? solver->k - useful : 1;
+    return useful < solver->sought ? solver->sought - useful : 1;
 }
 
 bool solver_done(const Solver *solver) { return solver_deficit(solver) == 0; }
@@ -267,6 +284,6 @@ void solver_free(Solver *solver) {
                      solver->links.at,    solver->ripple.at,     solver->pairs.at,
                      solver->changed.at,  solver->touched.at,    solver->peeled.at,
                      solver->inactive.at, solver->dense_rows.at, solver->merges.at,
-                     solver->vectors,     solver->basis};
+                     solver->folds.at,    solver->vectors,       solver->basis};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) free(owned[i]);
 }

@@ -38,16 +38,16 @@ def allocate(size: int) -> bytearray:
     return bytearray(size)
 
 
-def encode(
-    rows: "ReadableBuffer",
-    source: bytes | bytearray | memoryview,
-    size: int,
-    out: bytearray | memoryview,
-    stride: int,
+def place(
+    payloads: memoryview, stride: int, size: int, positions: "ReadableBuffer", out: bytearray
 ) -> None:
-    """Write the sum of each row's source symbols to `out`, one every `stride` bytes."""
+    """Copy payloads that are `stride` bytes apart to these positions among the symbols of `out`."""
+    for number, position in enumerate(words(positions)):
+        out[position * size : (position + 1) * size] = payloads[number * stride :][:size]
+
+
+def encode(rows: "ReadableBuffer", source: bytes | bytearray, size: int, threads: int) -> bytes:
+    """The sum of each row's source symbols, back to back."""
     k = len(source) // size
     symbols = np.frombuffer(source, np.uint8, k * size).reshape(k, size)
-    target = np.frombuffer(out, np.uint8)
-    for number, row in enumerate(unpack_rows(rows, k)):
-        target[number * stride : number * stride + size] = np.bitwise_xor.reduce(symbols[row])
+    return b"".join([np.bitwise_xor.reduce(symbols[row]) for row in unpack_rows(rows, k)])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fountainnet.codes.method import Method
-from fountainnet.codes.twin.rows import unpack_rows
+from fountainnet.codes.twin.rows import unpack_rows, words
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -29,6 +29,8 @@ class Solver:
         self.received = 0
         self.recovered = 0  # by peeling and patterns, or k once solved
         self._wasted = 0
+        self._known: set[int] = set()
+        self._folds: list[list[int]] = []  # for each row received, its known members
         self._rows: list[_Row] = []
         self._rows_of: dict[int, list[_Row]] = {column: [] for column in range(k)}  # while open
         self._ripple: deque[_Row] = deque()
@@ -50,20 +52,32 @@ class Solver:
             return len(self._inactive) - len(self._dense)
         return max(1, self._k - self.received + self._wasted) if self._rows_of else 0
 
+    def know(self, indices: "ReadableBuffer") -> int:
+        """These source symbols will be in the block given to solve(). Returns how many are new."""
+        if self._folds:
+            raise ValueError("source symbols can be known only before any row")
+        new = set(words(indices)) - self._known
+        for column in new:
+            del self._rows_of[column]
+        self._known |= new
+        self.received = self.recovered = len(self._known)
+        return len(new)
+
     def add(self, rows: "ReadableBuffer") -> int:
         """Take packed rows until the block is solved, and return how many were taken."""
         before = self.received
         for members in unpack_rows(rows, self._k):
             if not self.deficit:
                 break
-            row = self._append(set(members), {self.received})
+            row = self._append(set(members) - self._known, {len(self._folds)})
+            self._folds.append([member for member in members if member in self._known])
             self.received += 1
             if self._inactive:
                 self._eliminate(row)
                 continue
             self._peel()
             self._search_patterns()
-            self.recovered = len(self._pivots)
+            self.recovered = len(self._known) + len(self._pivots)
             enough = self.received - self._wasted >= self._k
             if self._method is Method.INACTIVATION and enough and self._rows_of:
                 self._inactivate()
@@ -71,20 +85,14 @@ class Solver:
             self.recovered = self._k
         return self.received - before
 
-    def solve(self, chunks: list[memoryview], size: int, stride: int) -> bytes:
-        """The source symbols. Chunks hold the payloads of the rows taken, `stride` bytes apart."""
+    def solve(self, chunks: list[bytearray], size: int, block: bytearray) -> None:
+        """Fill in the source symbols that were not known. Chunks hold the rows' payloads."""
         plan = self._plan()
-        slots = np.zeros((self._k + self.received + len(self._dense), size), np.uint8)
-        payloads = b"".join(
-            chunk[at : at + size]
-            for chunk in chunks
-            for at in range(0, len(chunk) - size + 1, stride)
-        )
-        received = np.frombuffer(payloads, np.uint8).reshape(self.received, size)
-        slots[self._k : self._k + self.received] = received
+        joined = bytearray().join([block, *chunks, bytes(len(self._dense) * size)])
+        slots = np.frombuffer(joined, np.uint8).reshape(-1, size)
         for target, operands in plan:
             slots[target] = np.bitwise_xor.reduce(slots[operands])
-        return slots[: self._k].tobytes()
+        block[:] = joined[: len(block)]
 
     def xors(self) -> int:
         """How many XORs of whole symbols solve() does."""
@@ -176,12 +184,14 @@ class Solver:
         if self.deficit:
             raise ValueError("not solved yet")
         inactive = set(self._inactive)
-        dense = range(self._k + self.received, self._k + self.received + len(self._dense))
+        first_dense = self._k + len(self._folds)
+        dense = range(first_dense, first_dense + len(self._dense))
 
         def substitute(target: int, row: _Row, zero: set[int]) -> tuple[int, list[int]]:
             return target, [*(self._k + n for n in row.payloads), *(row.members - zero - {target})]
 
-        plan = [substitute(column, row, inactive) for column, row in self._pivots.items()]
+        plan = [(slot, [slot, *known]) for slot, known in enumerate(self._folds, self._k) if known]
+        plan += [substitute(column, row, inactive) for column, row in self._pivots.items()]
         plan += [substitute(slot, self._dense[n], inactive) for n, slot in enumerate(dense)]
         for unknown, (_, parts) in self._basis.items():
             plan.append(

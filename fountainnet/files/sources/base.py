@@ -20,6 +20,9 @@ class BaseSource(ABC):
         self.size = data_size or 0  # of a pipe, so far
         self.opened = time.time_ns() // 1000
 
+    def read_some(self, numbers: list[int], kept_from: int) -> list[bytearray | None]:
+        return [self.read(numbers[0], kept_from)]
+
     def read(self, number: int, kept_from: int = 0) -> bytearray | None:
         if number >= self.layout.first_data:
             return self._read_data(number, kept_from)

@@ -2,10 +2,13 @@
 
 import os
 import time
+from itertools import islice, takewhile
 
 from blake3 import blake3
 
+from fountainnet._accelerate import THREADS
 from fountainnet._errors import TransferError
+from fountainnet._threads import map_ahead
 from fountainnet.files.beneath import Beneath
 from fountainnet.files.faults import disk_error, explained, shown
 from fountainnet.files.manifest import FILE
@@ -15,11 +18,12 @@ from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.wire.blocks import HASH_SIZE, Draft, Ending, hash_of
 
 
-def read_into(descriptor: int, view: memoryview, offset: int) -> bool:
-    """False if the file ends before the view is full."""
-    while view and (count := os.preadv(descriptor, [view], offset)):
-        view, offset = view[count:], offset + count
-    return not view
+def read_into(descriptor: int, view: memoryview, offset: int) -> int:
+    """How many bytes were read: fewer than the view's only if the file ends."""
+    done = 0
+    while done < len(view) and (count := os.preadv(descriptor, [view[done:]], offset + done)):
+        done += count
+    return done
 
 
 class TreeSource(BaseSource):
@@ -35,32 +39,44 @@ class TreeSource(BaseSource):
     def digest(self) -> bytes | None:
         """The digest of the data. Until every block has been read, reads some and returns None."""
         give_way = time.monotonic() + TURN
-        while self._digest is None and (number := self._unhashed.first()) is not None:
-            self._read_block(number)
+        while self._digest is None and self._unhashed:
+            self._read_blocks(list(islice(self._unhashed, THREADS)))
             if time.monotonic() > give_way:
                 return None
         return self._digest or blake3(self._hashes).digest()
 
+    def read_some(self, numbers: list[int], kept_from: int) -> list[bytearray | None]:
+        data = takewhile(
+            range(self.layout.first_data, self.layout.blocks - 1).__contains__, numbers
+        )
+        return [*self._read_blocks(list(data))] or super().read_some(numbers, kept_from)
+
     def _read_data(self, number: int, kept_from: int) -> bytearray | None:
         if number != self.layout.end:
-            return self._read_block(number)
+            return self._read_blocks([number])[0]
         digest = self.digest()
         return Ending(self.size, digest).pack(number) if digest and self._recheck() else None
 
-    def _read_block(self, number: int) -> bytearray:
+    def _read_blocks(self, numbers: list[int]) -> list[bytearray]:
+        blocks = []
+        for number, (packed, entry) in zip(numbers, map_ahead(self._pack, numbers), strict=True):
+            place = (number - self.layout.first_data) * HASH_SIZE
+            if number not in self._unhashed and not self._hashes.startswith(hash_of(packed), place):
+                raise self._changed(entry)
+            self._hashes[place : place + HASH_SIZE] = hash_of(packed)
+            self._unhashed.remove(number, number + 1)
+            blocks.append(packed)
+        return blocks
+
+    def _pack(self, number: int) -> tuple[bytearray, int]:
+        """The block, and the last entry that has a part in it."""
         offset, length = self.layout.extent(number)
         draft = Draft(length)
         # Nothing stays open between blocks, as close() may be called during one.
         with explained("read", self.title), Beneath.everything() as disk:
             for entry, at, start, stop in self._scan.manifest.pieces(offset, length):
                 self._read_file(disk, entry, at, draft.payload[start:stop])
-        packed = draft.pack(number)
-        place = (number - self.layout.first_data) * HASH_SIZE
-        if number not in self._unhashed and not self._hashes.startswith(hash_of(packed), place):
-            raise self._changed(entry)
-        self._hashes[place : place + HASH_SIZE] = hash_of(packed)
-        self._unhashed.remove(number, number + 1)
-        return packed
+        return draft.pack(number), entry
 
     def _read_file(self, disk: Beneath, number: int, offset: int, view: memoryview) -> None:
         entry = self._scan.manifest.entries[number]
@@ -68,7 +84,7 @@ class TreeSource(BaseSource):
         try:
             descriptor = disk.open(path)
             try:
-                as_listed = read_into(descriptor, view, offset)
+                as_listed = read_into(descriptor, view, offset) == len(view)
                 if as_listed and offset + len(view) == entry.size:
                     as_listed = not os.pread(descriptor, 1, entry.size)
                 status = os.fstat(descriptor)

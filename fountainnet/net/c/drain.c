@@ -7,35 +7,21 @@
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/eventfd.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define TRAY_BYTES (4 << 20)
-#define TRAY_MESSAGES 4096
 #define PAUSE_NANOSECONDS 200000 /* between reads of a steady flow, instead of a wake-up a datagram */
-
-typedef struct {
-    char *bytes;
-    size_t used;
-    Message messages[TRAY_MESSAGES];
-    int count;
-} Tray;
 
 typedef struct {
     PyObject_HEAD
     int socket, filled, stop; /* the last two are eventfds */
     int running;
-    unsigned long long dropped; /* datagrams */
     pthread_t thread;
     pthread_mutex_t lock;
-    char *memory; /* scratch, then the trays' bytes */
-    Tray *trays, *filling;
+    Py_buffer memory; /* half for each tray */
+    Tray trays[2], *filling;
 } Drain;
-
-#define MEMORY_BYTES (SCRATCH_BYTES + 2 * TRAY_BYTES)
 
 /* Since Linux 6.12 a thread that asks for short turns is let in ahead of busy ones. */
 static void ask_for_short_turns(void) {
@@ -51,34 +37,20 @@ static void ask_for_short_turns(void) {
     syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
-static void keep(Drain *drain, const Message *messages, int count) {
-    pthread_mutex_lock(&drain->lock);
-    Tray *tray = drain->filling;
-    if (!tray->count) eventfd_write(drain->filled, 1);
-    for (int i = 0; i < count; i++) {
-        /* What does not fit is lost, as it would be in the socket. */
-        if (tray->count == TRAY_MESSAGES || tray->used + messages[i].length > TRAY_BYTES) {
-            drain->dropped += messages[i].segment ? messages[i].length / messages[i].segment : 0;
-            continue;
-        }
-        Message *kept = &tray->messages[tray->count++];
-        *kept = messages[i];
-        kept->data = memcpy(tray->bytes + tray->used, messages[i].data, messages[i].length);
-        tray->used += kept->length;
-    }
-    pthread_mutex_unlock(&drain->lock);
-}
-
 static void *work(void *argument) {
     Drain *drain = argument;
-    Message messages[MOST_MESSAGES];
     struct pollfd watched[] = {{.fd = drain->stop, .events = POLLIN},
                                {.fd = drain->socket, .events = POLLIN}};
     ask_for_short_turns();
     while (poll(watched, 2, -1) < 0 || !watched[0].revents) {
-        int count = read_messages(drain->socket, drain->memory, messages);
-        if (count > 0) keep(drain, messages, count);
-        int merged = count > 0 && messages[0].length > messages[0].segment;
+        /* What does not fit the tray stays in the socket, which counts what it has to drop. */
+        pthread_mutex_lock(&drain->lock);
+        Tray *tray = drain->filling;
+        size_t before = tray->used;
+        int count = tray_fill(tray, drain->socket);
+        if (!before && tray->used) eventfd_write(drain->filled, 1);
+        int merged = count > 0 && (tray->used - before) / count > MESSAGE_BYTES / 4;
+        pthread_mutex_unlock(&drain->lock);
         if (count < MOST_MESSAGES / 2 && !merged)
             nanosleep(&(struct timespec){.tv_nsec = PAUSE_NANOSECONDS}, NULL);
     }
@@ -102,59 +74,58 @@ static void drain_dealloc(PyObject *self) {
     Drain *drain = (Drain *)self;
     PyTypeObject *type = Py_TYPE(self);
     Py_DECREF(drain_close(self, NULL));
-    if (drain->memory != MAP_FAILED) munmap(drain->memory, MEMORY_BYTES);
-    free(drain->trays);
+    if (drain->memory.obj) PyBuffer_Release(&drain->memory);
     PyObject_Free(self);
     Py_DECREF(type);
 }
 
-static PyObject *drain_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
-    int socket;
-    if (!PyArg_ParseTuple(args, "i", &socket)) return NULL;
-    Drain *drain = (Drain *)PyType_GenericAlloc(type, 0);
-    if (!drain) return NULL;
-    drain->socket = socket;
+static int start(Drain *drain) {
+    const size_t half = (size_t)drain->memory.len / 2;
+    for (size_t i = 0; i < 2; i++) {
+        drain->trays[i].bytes = (char *)drain->memory.buf + i * half;
+        drain->trays[i].capacity = half - TRAY_SLACK;
+    }
+    drain->filling = drain->trays;
     drain->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     drain->filled = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     drain->stop = eventfd(0, EFD_CLOEXEC);
-    drain->memory = mmap(NULL, MEMORY_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    drain->filling = drain->trays = calloc(2, sizeof(Tray));
-    if (drain->filled >= 0 && drain->stop >= 0 && drain->memory != MAP_FAILED && drain->trays) {
-        for (int i = 0; i < 2; i++)
-            drain->trays[i].bytes = drain->memory + SCRATCH_BYTES + i * TRAY_BYTES;
-        sigset_t all, before; /* signals are for Python's threads */
-        sigfillset(&all);
-        pthread_sigmask(SIG_SETMASK, &all, &before);
-        int failure = pthread_create(&drain->thread, NULL, work, drain);
-        pthread_sigmask(SIG_SETMASK, &before, NULL);
-        drain->running = !failure;
-        if (drain->running) return (PyObject *)drain;
-        errno = failure;
+    if (drain->filled < 0 || drain->stop < 0) return 0;
+    sigset_t all, before; /* signals are for Python's threads */
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int failure = pthread_create(&drain->thread, NULL, work, drain);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    errno = failure;
+    return drain->running = !failure;
+}
+
+static PyObject *drain_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
+    Drain *drain = (Drain *)PyType_GenericAlloc(type, 0);
+    if (!drain) return NULL;
+    drain->filled = drain->stop = -1;
+    if (PyArg_ParseTuple(args, "iw*", &drain->socket, &drain->memory)) {
+        if (drain->memory.len / 2 <= TRAY_SLACK)
+            PyErr_SetString(PyExc_ValueError, "the memory is too small for two trays");
+        else if (start(drain)) return (PyObject *)drain;
+        else PyErr_SetFromErrno(PyExc_OSError);
     }
-    PyErr_SetFromErrno(PyExc_OSError);
     Py_DECREF(drain);
     return NULL;
 }
 
 static PyObject *drain_take(PyObject *self, PyObject *Py_UNUSED(none)) {
     Drain *drain = (Drain *)self;
+    Tray *full;
     eventfd_t ignored;
+    Py_BEGIN_ALLOW_THREADS
     pthread_mutex_lock(&drain->lock);
-    Tray *full = drain->filling;
+    full = drain->filling;
     drain->filling = drain->trays + (full == drain->trays);
-    drain->filling->count = 0;
-    drain->filling->used = 0;
+    drain->filling->used = drain->filling->count = 0;
     eventfd_read(drain->filled, &ignored);
     pthread_mutex_unlock(&drain->lock);
-    return join_messages(full->messages, full->count);
-}
-
-static PyObject *drain_dropped(PyObject *self, PyObject *Py_UNUSED(none)) {
-    Drain *drain = (Drain *)self;
-    pthread_mutex_lock(&drain->lock);
-    unsigned long long dropped = drain->dropped;
-    pthread_mutex_unlock(&drain->lock);
-    return PyLong_FromUnsignedLongLong(dropped);
+    Py_END_ALLOW_THREADS
+    return tray_list(full, (size_t)(full->bytes - (char *)drain->memory.buf));
 }
 
 static PyObject *drain_fileno(PyObject *self, PyObject *Py_UNUSED(none)) {
@@ -162,7 +133,6 @@ static PyObject *drain_fileno(PyObject *self, PyObject *Py_UNUSED(none)) {
 }
 
 static PyMethodDef methods[] = {{"take", drain_take, METH_NOARGS, NULL},
-                                {"dropped", drain_dropped, METH_NOARGS, NULL},
                                 {"fileno", drain_fileno, METH_NOARGS, NULL},
                                 {"close", drain_close, METH_NOARGS, NULL},
                                 {0}};

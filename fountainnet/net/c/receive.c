@@ -1,6 +1,6 @@
 #include "sockets.h"
 
-static void read_control(struct msghdr *header, Message *message) {
+static void read_control(struct msghdr *header, Run *message) {
     for (struct cmsghdr *c = CMSG_FIRSTHDR(header); c; c = CMSG_NXTHDR(header, c)) {
         if (c->cmsg_level == SOL_UDP && c->cmsg_type == UDP_GRO) {
             int segment;
@@ -25,13 +25,41 @@ static void read_control(struct msghdr *header, Message *message) {
     }
 }
 
-int read_messages(int descriptor, char *scratch, Message *messages) {
+static int continues(const Run *run, const Run *next) {
+    return run->segment == next->segment && run->length % run->segment == 0 && run->ecn == next->ecn &&
+           !memcmp(&run->source, &next->source, sizeof run->source) &&
+           !memcmp(run->local, next->local, sizeof run->local);
+}
+
+static void append(Tray *tray, Run *message, const char *bytes) {
+    if (!message->length) return;
+    char *end = tray->bytes + tray->used;
+    if (bytes != end) memcpy(end, bytes, message->length);
+    message->start = tray->used;
+    tray->used += message->length;
+    Run *run = tray->runs + tray->count;
+    if (tray->count && continues(run - 1, message)) {
+        run--;
+        run->length += message->length;
+        run->time = message->time;
+        run->messages++;
+    } else {
+        *run = *message;
+        tray->count++;
+    }
+}
+
+/* The first message is read straight into its place, and the others by way of slots. */
+static int read_some(Tray *tray, int descriptor, int most, int *merged) {
+    Run messages[MOST_MESSAGES];
     struct mmsghdr headers[MOST_MESSAGES];
     struct iovec vectors[MOST_MESSAGES];
     _Alignas(struct cmsghdr) char controls[MOST_MESSAGES][CONTROL_BYTES];
-    for (size_t i = 0; i < MOST_MESSAGES; i++) {
-        messages[i] = (Message){.data = scratch + i * MESSAGE_SPACING};
-        vectors[i] = (struct iovec){messages[i].data, MESSAGE_BYTES};
+    char *slots = tray->bytes + tray->capacity + MOST_MESSAGES * MESSAGE_BYTES;
+    for (int i = 0; i < most; i++) {
+        messages[i] = (Run){.messages = 1};
+        vectors[i].iov_base = i ? slots + i * MESSAGE_SPACING : tray->bytes + tray->used;
+        vectors[i].iov_len = MESSAGE_BYTES;
         headers[i].msg_hdr = (struct msghdr){.msg_name = &messages[i].source,
                                              .msg_namelen = sizeof messages[i].source,
                                              .msg_iov = &vectors[i],
@@ -39,61 +67,64 @@ int read_messages(int descriptor, char *scratch, Message *messages) {
                                              .msg_control = controls[i],
                                              .msg_controllen = CONTROL_BYTES};
     }
-    int count = recvmmsg(descriptor, headers, MOST_MESSAGES, MSG_DONTWAIT, NULL);
-    if (count < 0) return errno == EAGAIN || errno == EINTR ? 0 : -1;
+    int count = recvmmsg(descriptor, headers, most, MSG_DONTWAIT, NULL);
     for (int i = 0; i < count; i++) {
         messages[i].length = messages[i].segment = headers[i].msg_len;
         messages[i].source_length = headers[i].msg_hdr.msg_namelen;
         read_control(&headers[i].msg_hdr, &messages[i]);
+        *merged = messages[i].length > 8 * messages[i].segment;
+        append(tray, &messages[i], vectors[i].iov_base);
     }
     return count;
 }
 
-static int continues(const Message *a, const Message *b) {
-    return a->segment && a->segment == b->segment && a->length % a->segment == 0 && a->ecn == b->ecn &&
-           !memcmp(&a->source, &b->source, sizeof a->source) &&
-           !memcmp(a->local, b->local, sizeof a->local);
+int tray_fill(Tray *tray, int descriptor) {
+    int total = 0, most = 1, merged = 0;
+    /* Empty datagrams take no room, so the messages are bounded too. */
+    while (tray->used < tray->capacity && tray->count + most <= MOST_RUNS && total < 4 * MOST_RUNS) {
+        int count = read_some(tray, descriptor, most, &merged);
+        if (count < 0) return total || errno == EAGAIN || errno == EINTR ? total : -1;
+        total += count;
+        if (count < most) break;
+        /* For a message that the kernel has merged, a call of its own costs less than a copy. */
+        most = merged ? 1 : most < MOST_MESSAGES / 8 ? 8 * most : MOST_MESSAGES;
+    }
+    return total;
 }
 
-/* Joins neighbouring messages of one source and segment size, into pieces that fit the cache. */
-PyObject *join_messages(const Message *messages, int count) {
+PyObject *tray_list(const Tray *tray, size_t offset) {
     PyObject *result = PyList_New(0);
-    for (int first = 0, stop; result && first < count; first = stop) {
-        size_t total = messages[first].length;
-        for (stop = first + 1;
-             stop < count && total < 6 * MESSAGE_BYTES && continues(&messages[stop - 1], &messages[stop]);
-             stop++)
-            total += messages[stop].length;
-        PyObject *data = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)total), *item = NULL;
-        if (data) {
-            char *out = PyBytes_AsString(data);
-            for (int i = first; i < stop; out += messages[i++].length)
-                memcpy(out, messages[i].data, messages[i].length);
-            const Message *last = &messages[stop - 1];
-            item = Py_BuildValue("Nny#y#dii", data, (Py_ssize_t)last->segment, &last->source,
-                                 (Py_ssize_t)last->source_length, last->local,
-                                 (Py_ssize_t)last->local_length, last->time, stop - first, last->ecn);
-        }
+    for (const Run *run = tray->runs; result && run < tray->runs + tray->count; run++) {
+        PyObject *item = Py_BuildValue(
+            "nnny#y#dii", (Py_ssize_t)(offset + run->start), (Py_ssize_t)run->length,
+            (Py_ssize_t)run->segment, &run->source, (Py_ssize_t)run->source_length, run->local,
+            (Py_ssize_t)run->local_length, run->time, run->messages, run->ecn);
         if (!item || PyList_Append(result, item)) Py_CLEAR(result);
         Py_XDECREF(item);
     }
     return result;
 }
 
-PyObject *receive_batches(PyObject *Py_UNUSED(module), PyObject *args) {
+PyObject *receive_runs(PyObject *Py_UNUSED(module), PyObject *args) {
     int descriptor, count;
-    Py_buffer scratch;
-    if (!PyArg_ParseTuple(args, "iw*", &descriptor, &scratch)) return NULL;
+    Py_buffer memory;
+    if (!PyArg_ParseTuple(args, "iw*", &descriptor, &memory)) return NULL;
     PyObject *result = NULL;
-    if (scratch.len < SCRATCH_BYTES) {
-        PyErr_SetString(PyExc_ValueError, "the scratch buffer is too small");
+    Tray *tray = malloc(sizeof *tray);
+    if (!tray) {
+        PyErr_NoMemory();
+    } else if (memory.len <= TRAY_SLACK) {
+        PyErr_SetString(PyExc_ValueError, "the memory is too small for a tray");
     } else {
-        Message messages[MOST_MESSAGES];
+        tray->bytes = memory.buf;
+        tray->capacity = (size_t)memory.len - TRAY_SLACK;
+        tray->used = tray->count = 0;
         Py_BEGIN_ALLOW_THREADS
-        count = read_messages(descriptor, scratch.buf, messages);
+        count = tray_fill(tray, descriptor);
         Py_END_ALLOW_THREADS
-        result = count < 0 ? PyErr_SetFromErrno(PyExc_OSError) : join_messages(messages, count);
+        result = count < 0 ? PyErr_SetFromErrno(PyExc_OSError) : tray_list(tray, 0);
     }
-    PyBuffer_Release(&scratch);
+    free(tray);
+    PyBuffer_Release(&memory);
     return result;
 }

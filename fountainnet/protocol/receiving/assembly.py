@@ -177,8 +177,8 @@ class Assembly:
         decoder = self._release(self._filling, number) or self._begin(symbols)
         if decoder is None:
             return
-        shape = symbols.k, symbols.symbol_size, symbols.stride
-        if shape != (decoder.k, decoder.symbol_size, decoder.stride):
+        shape = symbols.k, symbols.symbol_size
+        if shape != (decoder.k, decoder.symbol_size):
             if symbols.symbol_size > decoder.symbol_size:  # a straggler from before the change
                 self._hold(self._filling, number, decoder)
                 return
@@ -205,7 +205,7 @@ class Assembly:
         elif self._spill.count >= limits.MAX_SPILLED:
             return None
         self.wanted.remove(number, number + 1)
-        return BlockDecoder(symbols.k, symbols.symbol_size, symbols.stride, self._method)
+        return BlockDecoder(symbols.k, symbols.symbol_size, self._method)
 
     def _hold(self, place: dict[int, BlockDecoder], number: int, decoder: BlockDecoder) -> None:
         place[number] = decoder

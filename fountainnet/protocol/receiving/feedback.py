@@ -127,7 +127,7 @@ class Feedback:
         if self.terms.layout.first_data <= symbols.block != self.terms.layout.end:
             self.data_at = now
         link.symbols_at, link.symbol_size = now, max(link.symbol_size, symbols.symbol_size)
-        link.received_bytes += fresh.bit_count() * symbols.stride
+        link.received_bytes += fresh.bit_count() * symbols.chunk.stride
         foreign = symbols.block < self.terms.layout.first_data and not self._has_our_manifest(link)
         if self.state >= State.DONE or foreign:
             return

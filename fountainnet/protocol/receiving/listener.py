@@ -113,7 +113,7 @@ class Listener(End):
             if packet.session in self._unwanted:
                 self._stay_away(packet.session, now)
             elif allowed and packet.session not in self._over:
-                self.reader.rejected += self._early.keep(Early(packet, route, now))
+                self.reader.rejected += self._early.keep(Early(packet.kept(), route, now))
         elif isinstance(packet.message, Offer) and packet.session not in self._over:
             self._consider_offer(packet, packet.message, route, now)
 

@@ -11,6 +11,7 @@ from functools import partial
 from math import inf
 from random import Random
 
+from fountainnet._accelerate import THREADS
 from fountainnet._text import printable
 from fountainnet.protocol.outbox import (
     HINT_AFTER,
@@ -41,7 +42,7 @@ from fountainnet.protocol.wire.messages import INTERRUPTED, State
 from fountainnet.protocol.wire.packets import Packet, Reader
 from fountainnet.protocol.wire.terms import Terms
 
-_BLOCKS_PER_JOB = 4
+_BLOCKS_PER_JOB = 4 * THREADS
 _LINGER = 3.0  # seconds of silence after which the sender is taken to have heard the outcome
 _STRAGGLERS = 0.3  # seconds to wait for datagrams that a one-way close overtook
 _RELEASE_PATIENCE = 2.0  # seconds to wait for a disk that may be stuck
@@ -211,9 +212,8 @@ class Receiver:
             elif not assembly.unstored:
                 self._verify()
             elif solved := assembly.take_solved(_BLOCKS_PER_JOB):
-                job = StoreBlocks(
-                    solved, assembly.layout, self.sink, self.stored_bytes, self._settings.check_size
-                )
+                how = self._settings.check_size, self._settings.map_blocks
+                job = StoreBlocks(solved, assembly.layout, self.sink, self.stored_bytes, *how)
                 numbers = [number for number, _ in solved]
                 self._disk.ask(job, partial(self._stored, numbers, assembly.room <= 1))
         assembly.tend_spill()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fountainnet._errors import TransferError
 from fountainnet._units import format_size
 from fountainnet.codes.method import Method
-from fountainnet.protocol.receiving.storage import Receipt
+from fountainnet.protocol.receiving.storage import Map, Receipt
 from fountainnet.protocol.wire import limits
 
 
@@ -20,6 +20,7 @@ class ReceiverSettings:
     max_size: int | None = None
     two_way_only: bool = False
     record: Callable[[Receipt], None] | None = None  # a job, done before the sender is told
+    map_blocks: Map = map  # for jobs, so it may use threads
 
     def check_size(self, size: int) -> None:
         if self.max_size is not None and size > self.max_size:

@@ -21,7 +21,7 @@ SetAside = list[tuple[Symbols, Recipe]]
 
 
 class _Spilled(NamedTuple):
-    shape: tuple[int, int, int]  # k, symbol size, stride
+    shape: tuple[int, int]  # k and the symbol size
     recipe: Recipe
     received: int
 
@@ -64,9 +64,9 @@ class Spill:
         return [(each.received, each.shape[0]) for each in unsolved]
 
     def put(self, number: int, decoder: BlockDecoder) -> None:
-        recipe, _ = next(decoder.chunks())
-        shape = decoder.k, decoder.symbol_size, decoder.stride
-        self._blocks[number], self._used = _Spilled(shape, recipe, decoder.received), True
+        assert decoder.recipe
+        shape = decoder.k, decoder.symbol_size
+        self._blocks[number], self._used = _Spilled(shape, decoder.recipe, decoder.received), True
         if decoder.solved:
             self.solved.add(number, number + 1)
         self.footprint += decoder.footprint
@@ -75,7 +75,7 @@ class Spill:
 
     def set_aside(self, symbols: Symbols, recipe: Recipe) -> None:
         if symbols.block not in self.solved:
-            self._set_aside.setdefault(symbols.block, []).append((symbols, recipe))
+            self._set_aside.setdefault(symbols.block, []).append((symbols.kept(), recipe))
             self.footprint += symbols.footprint
 
     def bring_back(self, number: int, then: Callable[[int, BlockDecoder, SetAside], None]) -> None:
@@ -110,7 +110,7 @@ class Spill:
 
 def _write(store: SpillStore, number: int, decoder: BlockDecoder) -> None:
     parts: list[bytes | memoryview] = []
-    for _, (seed, indices, payloads) in decoder.chunks():
+    for seed, indices, payloads, _ in decoder.chunks():
         parts += [(array("I", [seed, len(indices)]) + indices).tobytes(), payloads]
     store.put(number, b"".join(parts))
 
@@ -120,8 +120,8 @@ def _read(store: SpillStore, number: int, spilled: _Spilled, method: Method) -> 
     while data:
         seed, count = array("I", data[:8].tobytes())
         start = 8 + 4 * count
-        stop = start + (count - 1) * decoder.stride + decoder.symbol_size
+        stop = start + count * decoder.symbol_size
         indices = array("I", data[8:start].tobytes())
-        decoder.add(spilled.recipe, Chunk(seed, indices, data[start:stop]))
+        decoder.add(spilled.recipe, Chunk(seed, indices, data[start:stop], decoder.symbol_size))
         data = data[stop:]
     return decoder

@@ -1,8 +1,8 @@
 """What a receiver needs of the disk, and the jobs that use it. Methods are for jobs to call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from blake3 import blake3
 
@@ -11,6 +11,8 @@ from fountainnet.codes.block import BlockDecoder
 from fountainnet.protocol.ranges import Ranges
 from fountainnet.protocol.wire.blocks import Block, DamagedBlock, Ending, Layout, unpack
 from fountainnet.protocol.wire.terms import Terms
+
+Map = Callable[[Callable[[Any], Any], list[Any]], Iterator[Any]]
 
 
 class Sink(Protocol):
@@ -92,14 +94,13 @@ class StoreBlocks:
     sink: Sink | None
     stored_bytes: int
     check_size: Callable[[int], None]
+    map_blocks: Map
 
     def __call__(self) -> list[Block]:
         """Those before the first that was damaged. Data blocks come back without their bytes."""
         blocks, size = list[Block](), self.stored_bytes
-        for number, decoder in self.solved:
-            try:
-                block = unpack(decoder.solve(), number, self.layout)
-            except DamagedBlock:
+        for block in self.map_blocks(self._decode, self.solved):
+            if block is None:
                 break
             if self.sink and not block.end:
                 size += block.length
@@ -110,3 +111,10 @@ class StoreBlocks:
             if block.end and self.layout.end is None:
                 break
         return blocks
+
+    def _decode(self, solved: tuple[int, BlockDecoder]) -> Block | None:
+        number, decoder = solved
+        try:
+            return unpack(decoder.solve(), number, self.layout)
+        except DamagedBlock:
+            return None

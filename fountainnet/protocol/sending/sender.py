@@ -204,16 +204,17 @@ class Sender:
     def _load(self) -> None:
         if self.phase is not Phase.SENDING or self._disk.busy:
             return
-        if (number := self._schedule.to_load()) is not None:
-            read = partial(self.source.read, number, self._schedule.kept_from)
-            self._disk.ask(read, partial(self._loaded, number))
+        if numbers := self._schedule.to_load():
+            read = partial(self.source.read_some, numbers, self._schedule.kept_from)
+            self._disk.ask(read, partial(self._loaded, numbers))
 
-    def _loaded(self, number: int, packed: bytearray | None, now: float) -> None:
-        if packed is None:
-            self._schedule.source_paused()
-        else:
-            block = OutgoingBlock(number, packed, self.terms.recipe, self._mtu.symbol_room)
-            self._schedule.supply(block, is_end(packed))
+    def _loaded(self, numbers: list[int], blocks: list[bytearray | None], now: float) -> None:
+        for number, packed in zip(numbers, blocks, strict=False):
+            if packed is None:
+                self._schedule.source_paused()
+            else:
+                block = OutgoingBlock(number, packed, self.terms.recipe, self._mtu.symbol_room)
+                self._schedule.supply(block, is_end(packed))
         self._fed_at = min(self._fed_at, now)
         self._load()
 
@@ -245,7 +246,7 @@ class Sender:
         unconfirmed = room <= 0
         if self._idle_since is not None:
             self._note_idle(now - self._turn_at, unconfirmed)
-        self._turn_at = now
+        self._turn_at, before = now, self._out.sequence
         allowed, work = self._out.allowance(now, backlogged), None
         allowed = ceil(min(allowed, room / self._mtu.size))
         while self.phase is Phase.SENDING and not unconfirmed:
@@ -258,9 +259,10 @@ class Sender:
             allowed -= sent
         if work:
             self._idle_since = None
-        elif self._idle_since is None:
+            self._polls.call_off_follow_up()
+        elif self._idle_since is None or self._out.sequence > before:
             self._idle_since = now
-            self._polls.follow_up(now)
+            self._polls.follow_up(now, reading=self._disk.busy)
         if self._schedule.finished:
             self.close(None, now)
 

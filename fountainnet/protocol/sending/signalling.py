@@ -12,6 +12,7 @@ from fountainnet.protocol.wire.terms import Terms
 
 _OFFER_PERIOD, _POLL_PERIOD, _SLOWEST = 0.1, 0.05, 0.25
 _QUICKEST_POLL = 0.002
+_READ_TIME = 0.02  # within which more symbols are likely, if blocks are being read
 _ECN_EVERY = 4
 # Of the rate, for each kind of repeated message: beside symbols, and while the transfer waits.
 _BUSY_SHARE, _IDLE_SHARE = 0.005, 0.1
@@ -92,27 +93,32 @@ class Polls:
     ) -> None:
         self._group, self._congestion, self._out, self._timeout = group, congestion, out, timeout
         self._due = self._sent_at = -inf
+        self._follow_up_at = inf
         self._air_time = 0.0
 
     @property
     def due(self) -> float:
-        return self._due if self._group.members else inf
+        return min(self._due, self._follow_up_at) if self._group.members else inf
 
     def hasten(self, when: float) -> None:
         self._due = min(self._due, when)
 
     def answer_soon(self, now: float) -> None:
         """In a large group, a few answers are let gather into one poll."""
-        self._hurry(now + 2e-5 * len(self._group.members), now)
+        self.hasten(self._spaced(now + 2e-5 * len(self._group.members), now))
 
-    def follow_up(self, now: float) -> None:
+    def follow_up(self, now: float, reading: bool) -> None:
         """The symbols have stopped, and only a poll can show that the last ones were lost."""
-        self._hurry(now + _QUICKEST_POLL, now)
+        self._follow_up_at = self._spaced(now + (_READ_TIME if reading else _QUICKEST_POLL), now)
+
+    def call_off_follow_up(self) -> None:
+        self._follow_up_at = inf
 
     def send(self, interval: float, idle_since: float | None, now: float) -> None:
         leader = self._congestion.leader
         poll = self._group.answer(self._poll(interval), leader)
         self._air_time, self._sent_at = self._out.say(poll, now), now
+        self.call_off_follow_up()
         if idle_since is None:
             period, share = max(_POLL_PERIOD, 2 * interval), _BUSY_SHARE
         else:
@@ -124,8 +130,8 @@ class Polls:
     def challenge(self, challenge: int, interval: float, now: float) -> None:
         self._out.say(self._poll(interval)._replace(challenge=challenge), now)
 
-    def _hurry(self, when: float, now: float) -> None:
-        self.hasten(max(when, self._sent_at + self._spacing(_IDLE_SHARE, now)))
+    def _spaced(self, when: float, now: float) -> float:
+        return max(when, self._sent_at + self._spacing(_IDLE_SHARE, now))
 
     def _spacing(self, share: float, now: float) -> float:
         least = _least_spacing(self._air_time, share, self._timeout)

@@ -17,8 +17,11 @@ class Source(Protocol):
     size: int  # of a pipe, so far
     opened: int  # microseconds since 1970
 
-    def read(self, number: int, kept_from: int, /) -> bytearray | None:
-        """The packed block, or None if it is not ready. Those before `kept_from` may be dropped."""
+    def read_some(self, numbers: list[int], kept_from: int, /) -> list[bytearray | None]:
+        """At least the first of these blocks, packed, or None if it is not ready.
+
+        Those before `kept_from` may be dropped.
+        """
 
 
 class ServedSource(Source, Protocol):

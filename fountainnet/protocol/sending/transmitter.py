@@ -14,7 +14,7 @@ from fountainnet.protocol.wire.messages import Message
 from fountainnet.protocol.wire.packets import Writer
 
 _HEADERS = 42  # Ethernet, IPv4 and UDP
-_MOST_PER_TURN = 264  # datagrams: six full offloaded writes
+_MOST_PER_TURN = 1250  # datagrams: a block and its patches
 _LEAST_BATCH_TIME = 2e-4  # seconds: tiny symbols cost the receiver as much work as a full one
 
 

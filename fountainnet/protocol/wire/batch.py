@@ -25,6 +25,10 @@ class Batch(NamedTuple):
     def part(self, start: int, stop: int) -> "Batch":
         return Batch(self.data[start * self.size : stop * self.size], self.size, self.ecn)
 
+    def kept(self) -> "Batch":
+        """A copy that outlasts the buffer that it came in."""
+        return Batch(memoryview(self.data.tobytes()), self.size, self.ecn)
+
     def each(self) -> Iterator[memoryview]:
         return (self.data[at : at + self.size] for at in range(0, len(self.data), self.size))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from blake3 import blake3
 
+from fountainnet.codes.kernels import allocate
 from fountainnet.protocol.wire.limits import MIN_SPAN, NO_END
 
 PAGE = 4096
@@ -73,11 +74,11 @@ def usual_span(symbol_size: int) -> int:
 
 
 class Draft:
-    """Room for a block's bytes, to be filled in place and packed without a copy."""
+    """Room for a block's bytes, not cleared, to be filled in place and packed without a copy."""
 
     def __init__(self, length: int) -> None:
         # Spare capacity, so that padding it to whole symbols does not move it.
-        self._buffer = bytearray(packed_size(length) + PAGE)
+        self._buffer = allocate(packed_size(length) + PAGE)
         del self._buffer[-PAGE:]
         self.payload = memoryview(self._buffer)[_header_size(length) :]
 

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from fountainnet.protocol.wire.batch import Batch
-from fountainnet.protocol.wire.framing import add_checksums, find_damaged
+from fountainnet.protocol.wire.framing import find_damaged, frame
 
 PLAIN_MARK = 0xF1
 SEALED_MARK = 0xF2
@@ -12,13 +12,13 @@ KEY_HINT_MARK = 0xF4
 
 
 class Envelope(Protocol):
-    """Both directions keep a datagram's layout: `head` bytes, the body, `tail` bytes."""
+    """A datagram is `head` bytes, the body and `tail` bytes, whether sealed or opened."""
 
     head: int
     tail: int
 
-    def seal(self, batch: Batch) -> Batch:
-        """Fill in the margins. May change the batch that it is given."""
+    def seal(self, payloads: Batch, header: bytes = b"") -> Batch:
+        """A datagram for each payload. The sequence and index in a symbol header count up."""
 
     def open(self, batch: Batch) -> Batch:
         """The datagrams that are intact, with readable bodies."""
@@ -27,9 +27,9 @@ class Envelope(Protocol):
 class PlainEnvelope:
     head, tail = 1, 4
 
-    def seal(self, batch: Batch) -> Batch:
-        add_checksums(batch.data, batch.size, PLAIN_MARK)
-        return batch
+    def seal(self, payloads: Batch, header: bytes = b"") -> Batch:
+        framed = frame(header, payloads.data, payloads.size, PLAIN_MARK)
+        return Batch(memoryview(framed), self.head + len(header) + payloads.size + self.tail)
 
     def open(self, batch: Batch) -> Batch:
         if batch.size <= self.head + self.tail:

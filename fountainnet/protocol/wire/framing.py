@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from fountainnet._accelerate import native
 
-__all__ = ["add_checksums", "find_damaged", "find_runs", "stamp"]
+__all__ = ["find_damaged", "find_runs", "frame"]
 
 if TYPE_CHECKING or native("protocol.wire"):
-    from fountainnet.protocol.wire._native import add_checksums, find_damaged, find_runs, stamp
+    from fountainnet.protocol.wire._native import find_damaged, find_runs, frame
 else:
-    from fountainnet.protocol.wire.framing_twin import add_checksums, find_damaged, find_runs, stamp
+    from fountainnet.protocol.wire.framing_twin import find_damaged, find_runs, frame

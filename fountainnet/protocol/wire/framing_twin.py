@@ -1,25 +1,34 @@
-"""The framing kernels in Python: their specification, test oracle and fallback.
-
-Each takes a batch of datagrams of `size` bytes, whose bodies start `head` bytes in.
-"""
+"""The framing kernels in Python: their specification, test oracle and fallback."""
 
 from array import array
 from zlib import crc32
 
 from fountainnet.protocol.wire.headers import SEQUENCE_MASK, SYMBOL_HEADER, SYMBOL_KIND
 
-RUN_SPAN = 512
+RUN_SPAN = 2048
 
 
-def add_checksums(batch: memoryview, size: int, mark: int) -> None:
-    """Start each datagram with `mark`, and end it with the CRC-32 of the rest."""
-    for at in range(0, len(batch), size):
-        batch[at] = mark
-        batch[at + size - 4 : at + size] = crc32(batch[at : at + size - 4]).to_bytes(4)
+def bodies_of(header: bytes, payloads: memoryview, size: int) -> list[bytes]:
+    """Each payload after the symbol header, if there is one, whose sequence and index count up."""
+    pieces = [bytes(payloads[at : at + size]) for at in range(0, len(payloads), size)]
+    if not header:
+        return pieces
+    kind, session, sequence, *series, index = SYMBOL_HEADER.unpack(header)
+    pack = SYMBOL_HEADER.pack
+    return [
+        pack(kind, session, (sequence + n) & SEQUENCE_MASK, *series, (index + n) & 0xFFFF) + piece
+        for n, piece in enumerate(pieces)
+    ]
+
+
+def frame(header: bytes, payloads: memoryview, size: int, mark: int) -> bytes:
+    """A datagram for each payload of `size` bytes: `mark`, the body, and the CRC-32 of those."""
+    marked = (bytes([mark]) + body for body in bodies_of(header, payloads, size))
+    return b"".join([each + crc32(each).to_bytes(4) for each in marked])
 
 
 def find_damaged(batch: memoryview, size: int, mark: int) -> list[int]:
-    """The positions of the datagrams that add_checksums() did not leave so."""
+    """The positions of the datagrams that frame() did not leave so."""
     return [
         at // size
         for at in range(0, len(batch), size)
@@ -28,19 +37,11 @@ def find_damaged(batch: memoryview, size: int, mark: int) -> list[int]:
     ]
 
 
-def stamp(batch: memoryview, size: int, head: int, header: bytes) -> None:
-    """Give each datagram this symbol header, counting up its sequence and index."""
-    kind, session, sequence, block, k, seed, index = SYMBOL_HEADER.unpack(header)
-    for n in range(len(batch) // size):
-        fields = kind, session, (sequence + n) & SEQUENCE_MASK, block, k, seed, (index + n) & 0xFFFF
-        SYMBOL_HEADER.pack_into(batch, n * size + head, *fields)
-
-
 def find_runs(batch: memoryview, size: int, head: int) -> list[tuple[int, bytes, bytes]]:
-    """Split a batch into what one stamp() made, less losses; any other datagram stands alone.
+    """Split a batch into what one frame() made, less losses; any other datagram stands alone.
 
-    A run is its first datagram's position, its indices as 32-bit words, and a little-endian bit
-    mask of their distances from the first.
+    Bodies start `head` bytes in. A run is its first datagram's position, its indices as 32-bit
+    words, and a little-endian bit mask of their distances from the first.
     """
     runs: list[tuple[int, list[int]]] = []
     series = None

@@ -1,10 +1,11 @@
-"""The fixed headers at the start of a datagram's body. c/module.c has the same offsets."""
+"""The fixed headers at the start of a datagram's body. c/framing.h has the same offsets."""
 
 from struct import Struct
 
 SYMBOL_KIND = 0
 SYMBOL_HEADER = Struct(">BQIIHIH")  # kind, session, sequence, block, k, seed, index
 CONTROL_HEADER = Struct(">BQIH")  # kind, session, sequence, length of the msgpack that follows
+SEALED_PREFIX, SEALED_HEAD, SEALED_TAG = 16, 20, 16  # a mark and a salt; with a counter; the tail
 SEQUENCE_MASK = (1 << 32) - 1
 
 

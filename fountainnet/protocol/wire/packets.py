@@ -4,12 +4,11 @@ from array import array
 from typing import NamedTuple
 
 from fountainnet.codes.block import BlockEncoder, Chunk
-from fountainnet.codes.kernels import allocate
 from fountainnet.codes.series import series_length
 from fountainnet.protocol.wire import messages
 from fountainnet.protocol.wire.batch import Batch
 from fountainnet.protocol.wire.envelope import Envelope
-from fountainnet.protocol.wire.framing import find_runs, stamp
+from fountainnet.protocol.wire.framing import find_runs
 from fountainnet.protocol.wire.headers import (
     CONTROL_HEADER,
     SEQUENCE_MASK,
@@ -37,39 +36,37 @@ class Symbols(NamedTuple):
     block: int
     k: int
     symbol_size: int
-    stride: int
-    chunk: Chunk
+    chunk: Chunk  # its stride is the size of a datagram
     ecn: int = 0
 
     @property
     def size(self) -> int:
         """Of the datagrams together."""
-        return len(self.chunk.indices) * self.stride
+        return len(self.chunk.indices) * self.chunk.stride
 
     @property
     def footprint(self) -> int:
         """Roughly the bytes that keeping it takes."""
         return len(self.chunk.payloads) + 1024
 
+    def kept(self) -> "Symbols":
+        """A copy that outlasts the buffer that it came in."""
+        payloads = memoryview(self.chunk.payloads.tobytes())
+        return self._replace(chunk=self.chunk._replace(payloads=payloads))
+
     def singly(self) -> list["Symbols"]:
-        seed, indices, payloads = self.chunk
+        seed, indices, payloads, stride = self.chunk
         return [
             self._replace(
                 sequence=(self.sequence + index - indices[0]) & SEQUENCE_MASK,
                 mask=1,
-                chunk=Chunk(
-                    seed, indices[n : n + 1], _copy(payloads, n * self.stride, self.symbol_size)
-                ),
+                chunk=Chunk(seed, indices[n : n + 1], payloads[n * stride :][:stride], stride),
             )
             for n, index in enumerate(indices)
         ]
 
 
 Packet = Control | Symbols
-
-
-def _copy(data: memoryview, start: int, length: int) -> memoryview:
-    return memoryview(data[start : start + length].tobytes())
 
 
 def symbol_room(envelope: Envelope, datagram_size: int) -> int:
@@ -86,17 +83,13 @@ class Writer:
     def control(self, message: Message, padded_to: int = 0) -> Batch:
         kind, packed = messages.encode(message)
         header = CONTROL_HEADER.pack(kind, self.session, self._take(1), len(packed))
-        datagram = bytearray(self.envelope.head) + header + packed + bytes(self.envelope.tail)
-        return self.envelope.seal(Batch.single(datagram.ljust(padded_to, b"\0")))
+        length = padded_to - self.envelope.head - self.envelope.tail
+        return self.envelope.seal(Batch.single((header + packed).ljust(length, b"\0")))
 
     def symbols(self, block: int, encoder: BlockEncoder, count: int) -> Batch:
-        start = self.envelope.head + SYMBOL_HEADER.size
-        size = start + encoder.symbol_size + self.envelope.tail
-        data = memoryview(allocate(count * size))
         fields = self.session, self._take(count), block, encoder.k, encoder.seed, encoder.index
-        stamp(data, size, self.envelope.head, SYMBOL_HEADER.pack(SYMBOL_KIND, *fields))
-        encoder.write(count, data[start:], size)
-        return self.envelope.seal(Batch(data, size))
+        header = SYMBOL_HEADER.pack(SYMBOL_KIND, *fields)
+        return self.envelope.seal(Batch(encoder.take(count), encoder.symbol_size), header)
 
     def _take(self, count: int) -> int:
         self.sequence += count
@@ -138,13 +131,9 @@ class Reader:
             raise Malformed
         size = symbol_room(self._envelope, batch.size)
         start, length = at + SYMBOL_HEADER.size, (len(indices) - 1) * batch.size + size
-        # A view keeps its whole buffer alive, so a small share of one is copied out.
-        if 2 * length < len(batch.data):
-            payloads = _copy(batch.data, start, length)
-        else:
-            payloads = batch.data[start : start + length]
-        bits, chunk = int.from_bytes(mask, "little"), Chunk(seed, indices, payloads)
-        return Symbols(session, sequence, bits, block, k, size, batch.size, chunk, batch.ecn)
+        chunk = Chunk(seed, indices, batch.data[start : start + length], batch.size)
+        bits = int.from_bytes(mask, "little")
+        return Symbols(session, sequence, bits, block, k, size, chunk, batch.ecn)
 
     def _control(self, batch: Batch, at: int) -> Control:
         body = batch.data[at : at + batch.size - self._envelope.head - self._envelope.tail]

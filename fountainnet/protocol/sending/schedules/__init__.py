@@ -23,8 +23,8 @@ class Schedule(Protocol):
     def kept_from(self) -> int:
         """A pipe's blocks before this one are gone for good."""
 
-    def to_load(self) -> int | None:
-        """The block to read and supply() next."""
+    def to_load(self) -> list[int]:
+        """The blocks to read and supply() next."""
 
     def supply(self, block: OutgoingBlock, end: bool) -> None: ...
 

@@ -1,13 +1,15 @@
 """The schedule of a transfer with feedback: send what the loss calls for, move on, and top up."""
 
+from fountainnet._accelerate import THREADS
 from fountainnet.protocol.sending.group import Group
 from fountainnet.protocol.sending.member import Member
 from fountainnet.protocol.sending.outgoing import OutgoingBlock
 from fountainnet.protocol.wire.blocks import Layout
 
-_READ_AHEAD = 3  # blocks
+_READ_AHEAD = max(4, 2 * THREADS)  # blocks
 _CODE_OVERHEAD = 2  # symbols that the default code needs beyond k, on average
-_PLAIN_BELOW_LOSS, _PLAIN_EVIDENCE = 0.02, 300  # datagrams
+# Solving for holes takes the square of their number, and with more the code's own are cheaper.
+_PLAIN_BELOW_LOSS, _PLAIN_EVIDENCE = 0.17, 300  # datagrams
 # Margins in standard deviations. A margin is paid for in every block and a top-up only in time,
 # which other blocks fill; so margins are wide only when the link would otherwise be idle.
 _FIRST_MARGIN, _TOP_UP_MARGIN, _IDLE_MARGIN = 0.3, 1.0, 2.0
@@ -28,9 +30,9 @@ class Demand:
         self.blocker: Member | None = None
         self.kept_from = 0
 
-    def to_load(self) -> int | None:
+    def to_load(self) -> list[int]:
         self._open_blocks()
-        return min(self._loading, default=None)
+        return sorted(self._loading)[:_READ_AHEAD]
 
     def supply(self, block: OutgoingBlock, end: bool) -> None:
         if end:
@@ -134,14 +136,18 @@ class Demand:
         return len(held) < self._window or number < min(held)
 
     def _open_blocks(self) -> None:
+        """Several at a time, as each disk job has a cost."""
+        waiting = len(self._loading) + sum(not block.target for block in self.blocks.values())
+        if waiting > _READ_AHEAD // 2:
+            return
         while self._worth_looking:
-            waiting = len(self._loading) + sum(not block.target for block in self.blocks.values())
             number = self._choose() if waiting < _READ_AHEAD else None
             # Reading the end block checks that the source is unchanged, so it is left till last.
             busy = waiting or any(block.owed for block in self.blocks.values())
             if number is None or (number == self._end and busy):
                 self._worth_looking = False
             else:
+                waiting += 1
                 self._loading.add(number)
                 self._frontier = max(self._frontier, number + 1)
 

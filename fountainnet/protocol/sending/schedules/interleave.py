@@ -37,8 +37,8 @@ class Interleave:
     def finished(self) -> bool:
         return self.rounds_left == 0 and not self._gathered and not self._slices
 
-    def to_load(self) -> int | None:
-        return None if self.rounds_left == 0 or self._is_full() else self._next
+    def to_load(self) -> list[int]:
+        return [] if self.rounds_left == 0 or self._is_full() else [self._next]
 
     def supply(self, block: OutgoingBlock, end: bool) -> None:
         if not self._gathered:

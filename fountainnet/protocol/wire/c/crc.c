@@ -1,6 +1,6 @@
 /* The CRC-32 of zlib and Ethernet. With carry-less multiplication a datagram is first folded into
  * 16 bytes that have the same remainder; tables do the rest. */
-#include "crc.h"
+#include "framing.h"
 
 #define POLYNOMIAL 0xEDB88320u
 
@@ -23,6 +23,8 @@ static uint32_t by_table(uint32_t crc, const uint8_t *data, size_t length) {
 
 #ifdef __x86_64__
 #include <immintrin.h>
+
+#define AHEAD 3072 /* bytes: the datagrams that come next are fetched while this one is folded */
 
 static int can_fold;
 static __m128i skip_16, skip_64;
@@ -49,8 +51,10 @@ __attribute__((target("pclmul"))) static uint32_t by_folding(const uint8_t *data
     for (int i = 0; i < 4; i++) lanes[i] = load(data + 16 * i);
     lanes[0] ^= _mm_cvtsi32_si128(-1);
     size_t at = 64;
-    for (; at + 64 <= length; at += 64)
+    for (; at + 64 <= length; at += 64) {
+        __builtin_prefetch((const void *)((uintptr_t)data + at + AHEAD));
         for (int i = 0; i < 4; i++) lanes[i] = fold(lanes[i], skip_64, load(data + at + 16 * i));
+    }
     __m128i sum = lanes[0];
     for (int i = 1; i < 4; i++) sum = fold(sum, skip_16, lanes[i]);
     for (; at + 16 <= length; at += 16) sum = fold(sum, skip_16, load(data + at));
