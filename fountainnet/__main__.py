@@ -2,6 +2,15 @@
 
 import gc
 import sys
+from importlib import import_module
+
+
+def _load_asyncio_without_tls() -> None:
+    """asyncio does without `ssl` if it cannot have it, and that is a twentieth of start-up."""
+    if "ssl" not in sys.modules:
+        sys.modules["ssl"] = None  # type: ignore[assignment]
+        import_module("asyncio")
+        del sys.modules["ssl"]
 
 
 def main() -> int:
@@ -10,6 +19,7 @@ def main() -> int:
     from fountainnet.cli.streams import protect
 
     protect()
+    _load_asyncio_without_tls()
     from fountainnet.cli.main import dispatch
 
     return dispatch()

@@ -53,12 +53,7 @@ def run(work: Coroutine[Any, Any, T], service: bool = False) -> T | None:
         return await work
 
     try:
-        from uvloop import new_event_loop
-    except ImportError:
-        new_event_loop = asyncio.new_event_loop  # type: ignore[assignment]
-    try:
-        with asyncio.Runner(loop_factory=new_event_loop) as runner:
-            return runner.run(supervised())
+        return asyncio.run(supervised())
     except asyncio.CancelledError as cancelled:
         if service and caught[:1] == [signal.SIGTERM]:
             return None

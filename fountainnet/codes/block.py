@@ -72,7 +72,7 @@ class BlockDecoder:
         self._solver = Solver(k, method)
         self._series: dict[int, Series] = {}
         self._block = bytearray()
-        self._placed = array("I")
+        self.placed = array("I")  # the source symbols that are in the block
         self._chunks: list[tuple[int, array[int], bytearray]] = []
         self.recipe: Recipe | None = None  # that of the latest chunk
         self.footprint = k * _SOLVER_BYTES_PER_SOURCE  # bytes held, roughly
@@ -109,7 +109,7 @@ class BlockDecoder:
     def chunks(self) -> Iterator[Chunk]:
         """All that was taken: adding it to a new decoder gives this one again."""
         size = self.symbol_size
-        if indices := array("I", sorted(set(self._placed))):
+        if indices := array("I", sorted(set(self.placed))):
             sources = b"".join(self._block[n * size : (n + 1) * size] for n in indices)
             yield Chunk(SOURCE_SEED, indices, memoryview(sources), size)
         for seed, indices, payloads in self._chunks:
@@ -128,7 +128,7 @@ class BlockDecoder:
             self.footprint += 4 * len(chunk.indices) + (0 if self._block else self.k * size)
             self._block = self._block or allocate(self.k * size)
             place(chunk.payloads, chunk.stride, size, chunk.indices, self._block)
-            self._placed += chunk.indices
+            self.placed += chunk.indices
         return new
 
     def _series_of(self, recipe: Recipe, seed: int) -> Series:

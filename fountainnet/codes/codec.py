@@ -1,8 +1,9 @@
 """The public encoder and decoder: one block of bytes, with no network."""
 
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from itertools import groupby, repeat
 from operator import attrgetter
 from os import PathLike
@@ -12,12 +13,13 @@ from typing import NamedTuple
 
 from fountainnet._errors import UsageError
 from fountainnet.codes.block import BlockDecoder, BlockEncoder, Chunk
-from fountainnet.codes.catalog import load_code
+from fountainnet.codes.catalog import Code, load_code
 from fountainnet.codes.method import Method
 from fountainnet.codes.series import SOURCE_SEED, coded_seed, patch_seed, series_length
 
 MAX_SYMBOLS = 65536
 MAX_SYMBOL_SIZE = 1 << 24
+_recipe = lru_cache(maxsize=16)(Code.recipe)  # a file is usually many blocks of one size
 
 
 class Symbol(NamedTuple):
@@ -60,7 +62,7 @@ class Encoder:
         """If `systematic`, the data's own symbols come first, and then dense ones to fill holes."""
         block = data if isinstance(data, bytes) else bytearray(data)
         self.k = _source_symbols(len(block), symbol_size)
-        recipe = load_code(code, tournament).recipe(self.k)
+        recipe = _recipe(load_code(code, tournament), self.k)
         self._encoder = BlockEncoder(block or bytearray(1), symbol_size, recipe)
         self._random, self._systematic = Random(seed), systematic
         if systematic:
@@ -104,9 +106,9 @@ class Decoder:
     ) -> None:
         self.k = _source_symbols(size, symbol_size)
         self._size = size
-        self._recipe = load_code(code, tournament).recipe(self.k)
+        self._recipe = _recipe(load_code(code, tournament), self.k)
         self._decoder = BlockDecoder(self.k, symbol_size, Method.named(decoder))
-        self._seen: defaultdict[int, set[int]] = defaultdict(set)  # positions, by seed
+        self._seen: dict[int, set[int]] = {}  # positions, by seed
 
     @property
     def symbols_used(self) -> int:
@@ -148,22 +150,26 @@ class Decoder:
         return memoryview(self._decoder.solve()).toreadonly()[: self._size]
 
     def _checked(self, batch: SymbolBatch) -> Chunk:
-        seed, positions, size = batch.seed, batch.positions, self._decoder.symbol_size
+        seed, size = batch.seed, self._decoder.symbol_size
         payloads = memoryview(batch.payloads)
-        if payloads.nbytes != len(positions) * size or not payloads.c_contiguous:
+        if payloads.nbytes != len(batch.positions) * size or not payloads.c_contiguous:
             raise UsageError(f"a batch must have {size} bytes for each position, back to back")
-        length = series_length(self.k, seed) if 0 <= seed < 1 << 32 else 0
-        if len(positions) and (min(positions) < 0 or max(positions) >= length):
-            raise UsageError("no encoder of this block gives a symbol that seed and position")
-        return Chunk(seed, array("I", iter(positions)), payloads.cast("B"), size)
+        with suppress(OverflowError):
+            positions = array("I", batch.positions)
+            if 0 <= seed < 1 << 32 and max(positions, default=0) < series_length(self.k, seed):
+                return Chunk(seed, positions, payloads.cast("B"), size)
+        raise UsageError("no encoder of this block gives a symbol that seed and position")
 
     def _without_repeats(self, chunk: Chunk) -> Chunk:
         seed, positions, payloads, size = chunk
-        seen = self._seen[seed]
-        if seen.isdisjoint(positions) and len(fresh := set(positions)) == len(positions):
-            seen |= fresh
-            return chunk
-        starts = {each: n * size for n, each in enumerate(positions) if each not in seen}
-        seen.update(starts)
-        joined = b"".join([payloads[start : start + size] for start in starts.values()])
-        return Chunk(seed, array("I", starts), memoryview(joined), size)
+        if seed == SOURCE_SEED and not self._seen:
+            return chunk  # until other symbols come, the block itself shows which it has
+        if seed not in self._seen:
+            self._seen[seed] = set(self._decoder.placed if seed == SOURCE_SEED else ())
+        seen, distinct = self._seen[seed], set(positions)
+        if len(distinct) < len(positions) or not seen.isdisjoint(distinct):
+            starts = {each: n * size for n, each in enumerate(positions) if each not in seen}
+            joined = b"".join([payloads[start : start + size] for start in starts.values()])
+            chunk = Chunk(seed, array("I", starts), memoryview(joined), size)
+        seen |= distinct
+        return chunk

@@ -6,6 +6,7 @@ which the code's sparse ones would mostly miss.
 """
 
 from array import array
+from functools import lru_cache
 from random import Random
 
 from fountainnet.codes.recipe import Recipe
@@ -36,12 +37,17 @@ def series_length(k: int, seed: int) -> int:
     return longest if kind >= _FIRST_CODED_KIND else min(longest, 32 << kind)
 
 
+@lru_cache(maxsize=64)
+def _patch_recipe(degree: int) -> Recipe:
+    return Recipe((degree,), (1,))
+
+
 class Series:
     def __init__(self, recipe: Recipe, k: int, seed: int) -> None:
         self.length = series_length(k, seed)
         kind = seed >> _KIND_SHIFT
         if 0 < kind < _FIRST_CODED_KIND:
-            recipe = Recipe((k >> kind | 1,), (1,))
+            recipe = _patch_recipe(k >> kind | 1)
         self._graph = recipe.graph(k, seed) if kind else None
         # The most bytes that replaying it is expected to take.
         self.footprint = round(4 * self.length * (2 + min(k, recipe.mean_degree))) if kind else 0

@@ -109,7 +109,7 @@ async def resolve(text: str, listening: bool = False) -> Peer:
 
 
 def _numeric(host: str, port: int) -> Peer | None:
-    """Not by getaddrinfo, since uvloop's drops the scope."""
+    """Not by getaddrinfo, since some event loops' version drops the scope."""
     address, _, zone = host.partition("%") if ":" in host else (host, "", "")
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:

@@ -19,7 +19,7 @@ class Alarm:
         """The loop's timers count milliseconds. `punctual` holds the loop up for a shorter wait."""
         if when < self._when:
             self.cancel()
-            # uvloop rounds to milliseconds, and would spin on a delay that rounds to none.
+            # A loop that rounds to milliseconds would spin on a delay that rounds to none.
             delay = ceil((when - time.monotonic()) * 1000) / 1000
             self._when = when
             if punctual and delay == 0.001:

@@ -1,4 +1,4 @@
-"""Opens and configures UDP sockets. None is connected: ICMP errors would stop uvloop's reader."""
+"""Opens and configures UDP sockets. None is connected: ICMP errors stop some loops' readers."""
 
 import errno
 import socket

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from fountainnet.codes.method import Method
+from fountainnet.codes.series import SOURCE_SEED
 from fountainnet.protocol.receiving.settings import ReceiverSettings
 from fountainnet.protocol.wire.messages import Close, Offer, Poll, Report, State
 from fountainnet.protocol.wire.packets import Control, Symbols
@@ -51,6 +52,19 @@ def test_a_clean_path_is_sent_the_source_symbols_but_a_peeling_receiver_is_not()
     _, peeling = transfer(8 * SPAN, receiver={"settings": ReceiverSettings(method=Method.PEEL)})
     assert exact.overhead < 0.001
     assert peeling.overhead > 0.03
+
+
+@pytest.mark.parametrize(("loss", "plain"), [(0.1, True), (0.3, False)])
+def test_source_symbols_go_first_unless_loss_is_heavy(loss, plain):
+    seeds = set()
+
+    def watch(packet):
+        if isinstance(packet, Symbols) and packet.block == 10:
+            seeds.add(packet.chunk.seed)
+
+    _, receiver = transfer(12 * SPAN, Faults(loss=loss), receiver={"censor": watch}, rate=2e7)
+    assert (SOURCE_SEED in seeds) == plain
+    assert receiver.overhead < 0.004
 
 
 def test_a_sudden_burst_on_a_clean_path_is_patched_cheaply():

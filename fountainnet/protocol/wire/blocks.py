@@ -86,13 +86,10 @@ class Draft:
         buffer, length = self._buffer, len(self.payload)
         self.payload.release()
         start = _header_size(length)
-        zero_pages = [
-            page
-            for page, first_byte in enumerate(buffer[start::PAGE])
-            if not first_byte
-            and buffer.startswith(_ZERO_PAGE[: length - page * PAGE], start + page * PAGE)
-        ]
-        absent = sum(1 << page for page in zero_pages)
+        firsts, absent, page = buffer[start::PAGE], 0, -1
+        while (page := firsts.find(0, page + 1)) >= 0:
+            zeros = _ZERO_PAGE[: length - page * PAGE]
+            absent |= buffer.startswith(zeros, start + page * PAGE) << page
         _FIELDS.pack_into(buffer, HASH_SIZE, number, length, end)
         buffer[_BITMAP_AT:start] = absent.to_bytes(start - _BITMAP_AT, "little")
         if absent:
