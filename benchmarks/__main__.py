@@ -1,7 +1,15 @@
 import argparse
 import sys
 
-from benchmarks import congestion_cases, core_cases, fast_cases, local_cases, network_cases, peeling
+from benchmarks import (
+    congestion_cases,
+    core_cases,
+    fast_cases,
+    local_cases,
+    network_cases,
+    peeling,
+    stages,
+)
 from benchmarks.measure import REPEATS
 from benchmarks.report import Report
 from testbed.network import unavailable
@@ -15,6 +23,7 @@ CASES = {
         fast_cases.clean,
         fast_cases.lossy,
         fast_cases.hindered,
+        stages.stages,
         network_cases.heavy_loss,
         network_cases.long_path,
         network_cases.groups,

@@ -82,7 +82,7 @@ def ceiling(net, link, source, outs):
 MULTICAST = {
     "fnet": fnet,
     "udpcast": udpcast,
-    # Of the stripes and redundancies tried, this finished soonest at 10% loss.
+    # At 10% loss, less redundancy costs more bytes than it saves, and more gains little.
     "udpcast with FEC": partial(udpcast, send=["--fec", "8x24/128"]),
     "UFTP": uftp,
     "NORM": norm,

@@ -14,8 +14,8 @@ from fountainnet.codes.recipe import Recipe
 SOURCE_SEED = 0
 _KIND_SHIFT = 24
 _FIRST_CODED_KIND = 16
-# A hole that patch symbols cover this often on average is missed once in 1,000 times.
-_PATCH_COVER = 7
+# How often patch symbols cover a hole, at least. With less, blocks often have one left uncovered.
+_PATCH_COVER = 10
 
 
 def coded_seed(random: Random) -> int:

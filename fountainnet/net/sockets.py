@@ -18,6 +18,7 @@ _SEND_BUFFER = 512 << 10
 # Linux's numbers for the options that Python 3.11 has no names for.
 _IP_MTU_DISCOVER, _IP_MTU, _IPV6_MTU_DISCOVER, _IPV6_MTU, _NEVER_FRAGMENT = 10, 14, 23, 24, 2
 _IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_MEMINFO, _MAY_FRAGMENT = 49, 29, 55, 0
+_SO_RCVBUFFORCE = 33
 IP_PKTINFO = 8 if LINUX else 26
 _MCAST_JOIN_SOURCE_GROUP = 46 if LINUX else 82
 _SHOW_ECN = (socket.IPPROTO_IP, socket.IP_RECVTOS), (socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS)
@@ -42,6 +43,9 @@ def _configure(sock: socket.socket, buffer: int) -> None:
     for option, size in ((socket.SO_RCVBUF, buffer), (socket.SO_SNDBUF, _SEND_BUFFER)):
         with suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, option, size)
+    if LINUX:  # root may go past the cap, and much is lost in a small buffer
+        with suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer)
     for level, option in _SHOW_ECN:
         with suppress(OSError):
             sock.setsockopt(level, option, 1)
