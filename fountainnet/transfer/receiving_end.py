@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from blake3 import blake3
 
+from fountainnet._accelerate import THREADS
 from fountainnet._text import printable
 from fountainnet._threads import map_ahead
 from fountainnet.codes.method import Method
@@ -72,6 +73,7 @@ def receiver_settings(options: ReceiveOptions, place: str) -> ReceiverSettings:
         options.two_way_only,
         options.record if isinstance(options, ObservedOptions) else None,
         map_ahead,
+        THREADS,
     )
 
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from math import inf
 
+from fountainnet._accelerate import THREADS
 from fountainnet._text import printable
 from fountainnet.codes.catalog import load_code
 from fountainnet.protocol.sending.member import Member, Outcome
@@ -23,6 +24,7 @@ def sender_settings(options: SendOptions | ServeOptions) -> SenderSettings:
         # Whoever names a code wants to see that code, and not source symbols in its place.
         plain=options.code == "default" and options.tournament is None,
         memory=options.memory,
+        threads=THREADS,
     )
 
 

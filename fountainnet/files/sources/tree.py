@@ -6,7 +6,7 @@ from itertools import islice, takewhile
 
 from blake3 import blake3
 
-from fountainnet._accelerate import THREADS
+from fountainnet import _accelerate
 from fountainnet._errors import TransferError
 from fountainnet._threads import map_ahead
 from fountainnet.files.beneath import Beneath
@@ -40,7 +40,7 @@ class TreeSource(BaseSource):
         """The digest of the data. Until every block has been read, reads some and returns None."""
         give_way = time.monotonic() + TURN
         while self._digest is None and self._unhashed:
-            self._read_blocks(list(islice(self._unhashed, THREADS)))
+            self._read_blocks(list(islice(self._unhashed, _accelerate.THREADS)))
             if time.monotonic() > give_way:
                 return None
         return self._digest or blake3(self._hashes).digest()

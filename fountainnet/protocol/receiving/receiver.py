@@ -11,7 +11,6 @@ from functools import partial
 from math import inf
 from random import Random
 
-from fountainnet._accelerate import THREADS
 from fountainnet._text import printable
 from fountainnet.protocol.outbox import (
     HINT_AFTER,
@@ -42,7 +41,7 @@ from fountainnet.protocol.wire.messages import INTERRUPTED, State
 from fountainnet.protocol.wire.packets import Packet, Reader
 from fountainnet.protocol.wire.terms import Terms
 
-_BLOCKS_PER_JOB = 4 * THREADS
+_BLOCKS_PER_JOB = 4  # for each thread
 _LINGER = 3.0  # seconds of silence after which the sender is taken to have heard the outcome
 _STRAGGLERS = 0.3  # seconds to wait for datagrams that a one-way close overtook
 _RELEASE_PATIENCE = 2.0  # seconds to wait for a disk that may be stuck
@@ -211,7 +210,7 @@ class Receiver:
                 self._open_sink()
             elif not assembly.unstored:
                 self._verify()
-            elif solved := assembly.take_solved(_BLOCKS_PER_JOB):
+            elif solved := assembly.take_solved(_BLOCKS_PER_JOB * self._settings.threads):
                 how = self._settings.check_size, self._settings.map_blocks
                 job = StoreBlocks(solved, assembly.layout, self.sink, self.stored_bytes, *how)
                 numbers = [number for number, _ in solved]

@@ -21,6 +21,7 @@ class ReceiverSettings:
     two_way_only: bool = False
     record: Callable[[Receipt], None] | None = None  # a job, done before the sender is told
     map_blocks: Map = map  # for jobs, so it may use threads
+    threads: int = 1  # that it does use
 
     def check_size(self, size: int) -> None:
         if self.max_size is not None and size > self.max_size:

@@ -16,10 +16,11 @@ class SenderSettings:
     receivers: int | None = 1  # None: whoever comes
     expected: tuple[str, ...] = ()
     wait: float | None = None  # for receivers, before starting without them
-    plain: bool = True  # whether a clean path may be sent source symbols
+    plain: bool = True  # whether a path with little loss may be sent source symbols
     memory: int = limits.DEFAULT_MEMORY
     redundancy: float | None = None  # set only for a one-way transfer
     rounds: int | None = 1  # of a one-way transfer; None for ever
+    threads: int = 1  # that can read blocks at once
 
     @property
     def one_way(self) -> bool:

@@ -50,5 +50,4 @@ class Schedule(Protocol):
 def schedule_for(terms: Terms, group: Group, settings: SenderSettings) -> Schedule:
     if terms.offer.redundancy is not None:
         return Interleave(terms.layout, terms.offer.redundancy / 1000, settings.rounds)
-    window = max(2, settings.memory // terms.layout.span)
-    return Demand(group, terms.layout, window, settings.plain)
+    return Demand(group, terms.layout, settings)

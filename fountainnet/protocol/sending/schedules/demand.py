@@ -1,12 +1,12 @@
 """The schedule of a transfer with feedback: send what the loss calls for, move on, and top up."""
 
-from fountainnet._accelerate import THREADS
 from fountainnet.protocol.sending.group import Group
 from fountainnet.protocol.sending.member import Member
 from fountainnet.protocol.sending.outgoing import OutgoingBlock
+from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.wire.blocks import Layout
 
-_READ_AHEAD = max(4, 2 * THREADS)  # blocks
+_LEAST_READ_AHEAD = 4  # blocks
 _CODE_OVERHEAD = 2  # symbols that the default code needs beyond k, on average
 # Solving for holes takes the square of their number, and with more the code's own are cheaper.
 _PLAIN_BELOW_LOSS, _PLAIN_EVIDENCE = 0.17, 300  # datagrams
@@ -18,8 +18,10 @@ _FIRST_MARGIN, _TOP_UP_MARGIN, _IDLE_MARGIN = 0.3, 1.0, 2.0
 class Demand:
     finished = False  # only the receivers can say
 
-    def __init__(self, group: Group, layout: Layout, window: int, plain: bool) -> None:
-        self._group, self._window, self._plain = group, window, plain
+    def __init__(self, group: Group, layout: Layout, settings: SenderSettings) -> None:
+        self._group, self._plain = group, settings.plain
+        self._window = max(2, settings.memory // layout.span)
+        self._read_ahead = max(_LEAST_READ_AHEAD, 2 * settings.threads)
         self._piped = layout.end is None
         self._end = layout.end
         self.blocks: dict[int, OutgoingBlock] = {}
@@ -32,7 +34,7 @@ class Demand:
 
     def to_load(self) -> list[int]:
         self._open_blocks()
-        return sorted(self._loading)[:_READ_AHEAD]
+        return sorted(self._loading)[: self._read_ahead]
 
     def supply(self, block: OutgoingBlock, end: bool) -> None:
         if end:
@@ -138,10 +140,10 @@ class Demand:
     def _open_blocks(self) -> None:
         """Several at a time, as each disk job has a cost."""
         waiting = len(self._loading) + sum(not block.target for block in self.blocks.values())
-        if waiting > _READ_AHEAD // 2:
+        if waiting > self._read_ahead // 2:
             return
         while self._worth_looking:
-            number = self._choose() if waiting < _READ_AHEAD else None
+            number = self._choose() if waiting < self._read_ahead else None
             # Reading the end block checks that the source is unchanged, so it is left till last.
             busy = waiting or any(block.owed for block in self.blocks.values())
             if number is None or (number == self._end and busy):
