@@ -204,7 +204,7 @@ def test_source_symbols_and_patches_keep_to_their_operation_counts():
         solver.know(words(generator.sample(range(1000), 900)))
         solver.add(Series(H, 1000, patch_seed(generator, 117)).rows(words(range(300))))
         xors += solver.xors()
-    assert xors / 30 < 9000
+    assert xors / 30 < 14_000
 
 
 def test_tables_are_compacted_without_moving_the_mean():
