@@ -59,7 +59,7 @@ def mutated(original, data):
 
 
 def read(body):
-    return Reader(ENVELOPE).read(ENVELOPE.seal(Batch.single(body)))
+    return Reader(ENVELOPE).read(ENVELOPE.seal(Batch.single(body or bytes(1))))
 
 
 def number(data):
@@ -107,7 +107,7 @@ def carry_out(end, now):
 
 
 def feed(end, body, now):
-    end.hear(ENVELOPE.seal(Batch.single(body)), ROUTE, now)
+    end.hear(ENVELOPE.seal(Batch.single(body or bytes(1))), ROUTE, now)
     carry_out(end, now)
 
 
@@ -167,7 +167,7 @@ def fuzz_pull(data):
         for batch, _ in carry_out(ends[step % 2], now):
             if batch.data[1] and data.ConsumeIntInRange(0, 2) == 2:
                 body = bytearray(mutated(batch.data[1:-4][:120], data))
-                batch = ENVELOPE.seal(Batch.single(body))
+                batch = ENVELOPE.seal(Batch.single(body or bytes(1)))
             ends[1 - step % 2].hear(batch, ROUTE, now)
 
 
