@@ -7,6 +7,7 @@ from fountainnet.net.interfaces import Interface
 from fountainnet.protocol.sending.group import expected_among
 from fountainnet.protocol.sending.member import Outcome
 from fountainnet.protocol.sending.push import Push
+from fountainnet.protocol.sending.sender import UNANSWERED
 from fountainnet.transfer.results import ReceiverStatus
 
 
@@ -68,7 +69,7 @@ def _explain_silence(error: str, push: Push, interface: Interface | None) -> str
     first = push.destinations[0]
     if trouble := next(filter(None, map(push.key_trouble, push.destinations)), None):
         return trouble
-    if not error.startswith("no receiver"):
+    if not error.startswith(UNANSWERED):
         return error
     if first.is_group:
         return f"{error} on {interface}: check --interface, --ttl, firewalls and IGMP snooping"

@@ -15,9 +15,9 @@ BLOCK = 225_280  # a thousand symbols in 256-byte datagrams
 SMALL = {"datagram_size": 256, "rate": 32e6}
 
 
-def play(size, found, seed=0, faults=(), outage=0.0):
+def play(size, found, faults=(), outage=0.0):
     """The real sender, and a real receiver behind each of the faults."""
-    world = World(size, seed, tick=0.004)
+    world = World(size, tick=0.004)
     settings = {"redundancy": found.redundancy, "outage": outage, "rate": 4e6, "datagram_size": 256}
     sender = world.add_sender(**settings)
     for each in faults:

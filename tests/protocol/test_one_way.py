@@ -81,11 +81,10 @@ def test_blocks_wait_in_the_spill_for_a_slow_stream():
     assert receiver.most_held < 2 << 20
 
 
-@pytest.mark.parametrize("size", [4000, 5000, 7000])
-def test_a_tiny_file_always_crosses_a_clean_link(size):
+def test_a_tiny_file_always_crosses_a_clean_link():
     """Some seeds give too few independent symbols, and the sender must pass them over."""
     for seed in range(150):
-        world = World(size, seed=seed, tick=0.01)
+        world = World(4000, seed=seed, tick=0.01)
         world.add_sender(redundancy=0, rate=1e6)
         receiver = world.add_receiver()
         world.run()

@@ -14,8 +14,9 @@ from fountainnet.protocol.wire.packets import Writer
 # Of a block. Solving for holes takes the square of their number, and past this saves little.
 _MOST_REPAIRED = 0.8
 _DATAGRAM_COST = 70  # bytes of headers
-# Clipped to so few sources, a code's degrees can leave even many spare symbols short of the block.
-_TINY_K, _AMPLE_SPARE, _MOST_DRAWS = 32, 14, 4
+SHORT_BLOCK_SPARE = 14  # symbols that a short block is sent over, when nobody can ask for more
+# Clipped to so few sources, a code's degrees can leave even those spare symbols short of the block.
+_TINY_K, _MOST_DRAWS = 32, 4
 
 
 class Mix(Enum):
@@ -82,7 +83,7 @@ class OutgoingBlock:
         self._series_until, self._series_mix = self.sent + length, self.mix
 
     def _begin_coded(self, random: Random) -> None:
-        is_checked = self.k <= _TINY_K and self.owed >= self.k + _AMPLE_SPARE
+        is_checked = self.k <= _TINY_K and self.owed >= self.k + SHORT_BLOCK_SPARE
         for _ in range(_MOST_DRAWS):
             self._encoder.begin(coded_seed(random, self.stripe))
             if not is_checked or self._encoder.suffices(self.owed):

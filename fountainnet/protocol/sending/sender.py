@@ -30,6 +30,7 @@ from fountainnet.protocol.wire.batch import Address
 from fountainnet.protocol.wire.messages import INTERRUPTED, Report, State
 from fountainnet.protocol.wire.packets import Control, Writer
 
+UNANSWERED = "no receiver answered"
 _JUST_DROPPED = 1.0  # seconds: such a receiver may not have heard why
 
 
@@ -308,7 +309,7 @@ class Sender:
 
     def _consider_starting(self, now: float) -> None:
         if self.gathering.is_hopeless(now):
-            self.close(f"no receiver answered within {now - self.began:.0f} s", now)
+            self.close(f"{UNANSWERED} within {now - self.began:.0f} s", now)
         elif self.gathering.may_start(now):
             active = self.group.active
             if (size := self._mtu.carried_to(active)) is not None:

@@ -14,7 +14,7 @@ from fountainnet.protocol.sending.outage import (
     padded,
     protection_for,
 )
-from fountainnet.protocol.sending.outgoing import Mix, OutgoingBlock
+from fountainnet.protocol.sending.outgoing import SHORT_BLOCK_SPARE, Mix, OutgoingBlock
 from fountainnet.protocol.sending.settings import SenderSettings
 from fountainnet.protocol.sending.source import Fold
 from fountainnet.protocol.wire.blocks import USUAL_K
@@ -30,9 +30,9 @@ _SLICE = 16  # symbols in a row from one block
 
 
 def symbols_to_send(k: int, redundancy: float) -> int:
-    """A short block is more at the mercy of chance, so it gets up to 14 + 2 sqrt(k) more."""
+    """A short block is more at the mercy of chance, so it gets more."""
     shortness = max(0.0, 1 - k / (0.9 * USUAL_K))
-    return ceil((k + shortness * (14 + 2 * sqrt(k))) * (1 + redundancy))
+    return ceil((k + shortness * (SHORT_BLOCK_SPARE + 2 * sqrt(k))) * (1 + redundancy))
 
 
 def blocks_to_send(forms: Forms) -> list[OutgoingBlock]:
