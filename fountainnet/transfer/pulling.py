@@ -9,7 +9,7 @@ from functools import partial
 from random import SystemRandom
 
 from fountainnet._errors import FountainError, TransferError, UsageError
-from fountainnet.net.addresses import AddressFilter, resolve
+from fountainnet.net.addresses import resolve
 from fountainnet.net.attachment import Attachment
 from fountainnet.net.sockets import open_towards, usual_datagram
 from fountainnet.protocol.outbox import Route
@@ -83,7 +83,6 @@ async def _open_routes(
 ) -> tuple[dict[str, Route], int]:
     """To the servers that can be reached, with the datagram size that suits them all."""
     routes, sizes = dict[str, Route](), []
-    allows = AddressFilter(options.allow).allows
     peers = await asyncio.gather(*map(resolve, labels), return_exceptions=True)
     for label, peer in zip(labels, peers, strict=True):
         try:
@@ -91,8 +90,6 @@ async def _open_routes(
                 raise peer
             if peer.is_group:
                 raise UsageError(f"{label} is a group: use --listen for that")
-            if not allows(peer.host):
-                raise UsageError(f"{label} is outside the addresses that --allow gives")
             open_on = partial(open_towards, peer, buffer=options.socket_buffer)
             attachment = Attachment(peer, options.interface, open_on)
             size = options.datagram_size or usual_datagram(peer, attachment.interface)

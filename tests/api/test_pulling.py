@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from fountainnet import ReceiveOptions, TransferError, UsageError, pull
+from fountainnet import ReceiveOptions, TransferError, pull
 from fountainnet.net.addresses import resolve
 from fountainnet.protocol.wire.batch import Batch
 from fountainnet.protocol.wire.envelope import PlainEnvelope
@@ -23,17 +23,6 @@ async def test_a_pull_takes_the_names_asked_for(make_file, out):
         with pytest.raises(TransferError, match="not offered"):
             await pull(address, out, names=["d"])
     assert sorted(os.listdir(out)) == ["b", "c"]
-
-
-async def test_a_pull_leaves_out_servers_that_are_not_allowed(make_file, out, caplog):
-    options = ReceiveOptions(allow=["127.0.0.1"])
-    async with serving(make_file(100)) as (_, address):
-        other = address.replace("127.0.0.1", "127.0.0.2")
-        result = await pull([other, address], out, options)
-        with pytest.raises(UsageError, match="--allow"):
-            await pull(other, out, options)
-    assert list(result.senders) == [address]
-    assert f"leaving out {other}: {other} is outside" in caplog.text
 
 
 async def test_a_pull_expires_abandoned_partial_copies(make_file, out):
